@@ -1,0 +1,1 @@
+"""The running daemon: the control cycle and what feeds it."""

@@ -1,0 +1,1 @@
+"""Connections that meters and routers share, and their supervision."""

@@ -1,0 +1,1 @@
+"""What lies ahead: the forecasts and prices that a strategy is given."""

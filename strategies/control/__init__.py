@@ -1,0 +1,1 @@
+"""From an order and the newest readings to a battery power and a PV limit."""

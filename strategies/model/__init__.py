@@ -1,0 +1,1 @@
+"""The site in numbers: battery, tariff, series, orders."""

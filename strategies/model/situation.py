@@ -1,0 +1,46 @@
+"""What a strategy is, and what it is given."""
+
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+from strategies.model.order import Order
+from strategies.model.series import Curve
+from strategies.model.site import Site
+from strategies.model.tariff import Tariff
+
+
+@dataclass(frozen=True)
+class Options:
+    """The owner's choices in ``[strategy]``."""
+
+    base_load_w: float = 0.0
+    horizon_h: float = 24.0
+    step_min: int = 60
+    end_soc: Literal["auto", "free", "start"] | float = "auto"
+    time_limit_s: float = 20.0
+
+
+@dataclass(frozen=True)
+class Situation:
+    """All that is known at the moment of a decision."""
+
+    time_s: float  # since 1970, UTC
+    site: Site
+    soc_pct: float
+    load_w: float
+    pv_w: float
+    pv_curtailed: bool = False  # if so, the sun could give more than pv_w
+    options: Options = Options()  # noqa: RUF009 - frozen
+    tariff: Tariff | None = None
+    load_forecast: Curve | None = None
+    pv_forecast: Curve | None = None
+    spot: Curve | None = None
+
+
+class Strategy(Protocol):
+    def decide(self, situation: Situation) -> Order:
+        """The order to follow until the next call. Raises ``CannotDecideError`` without one."""
+
+
+class CannotDecideError(Exception):
+    """A strategy lacks an input or a plan. The message says which, for the owner."""

@@ -1,0 +1,1 @@
+"""The mixed-integer planner and the strategy built on it."""

@@ -1,0 +1,1 @@
+"""The wattkeep command, and what runs on a PC."""
