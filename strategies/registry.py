@@ -10,6 +10,7 @@ _CLASSES = {
     "pv_forecast": "rules.forecast_driven:PvForecast",
     "pv_load_forecast": "rules.forecast_driven:PvLoadForecast",
     "milp": "planning.strategy:Milp",
+    "stochastic": "stochastic.strategy:Stochastic",
 }
 NAMES = tuple(_CLASSES)
 

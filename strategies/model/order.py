@@ -30,9 +30,12 @@ class Order:
     max_export_w: float = math.inf  # held by charging up to the ceiling, then by curtailing
     max_pv_w: float = math.inf
 
+    # The charge that the strategy expects, as (time_s, soc_pct). It is only shown to the owner.
+    planned_soc: tuple[tuple[float, float], ...] = ()
+
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if name != "reason" and math.isnan(value):
+            if name not in ("reason", "planned_soc") and math.isnan(value):
                 raise ValueError(f"the order's {name} is not a number")
 
     @classmethod

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, Protocol
 
 from strategies.model.order import Order
-from strategies.model.series import Curve
+from strategies.model.series import Curve, Series
 from strategies.model.site import Site
 from strategies.model.tariff import Tariff
 
@@ -14,6 +14,7 @@ class Options:
     """The owner's choices in ``[strategy]``."""
 
     base_load_w: float = 0.0
+    objective: str = "cost"  # or "grid_exchange" or "pv_use"
     horizon_h: float = 24.0
     step_min: int = 60
     end_soc: Literal["auto", "free", "start"] | float = "auto"
@@ -30,11 +31,14 @@ class Situation:
     load_w: float
     pv_w: float
     pv_curtailed: bool = False  # if so, the sun could give more than pv_w
-    options: Options = Options()  # noqa: RUF009 - frozen
+    options: Options = Options()
     tariff: Tariff | None = None
     load_forecast: Curve | None = None
     pv_forecast: Curve | None = None
-    spot: Curve | None = None
+    spot: Curve | None = None  # published prices, and estimates beyond them
+    load_history: Series | None = None  # the last weeks, up to now; NaN where not measured
+    pv_history: Series | None = None  # the same, and NaN where the PV was curtailed
+    month_peak_w: float = 0.0  # the month's highest 15-minute import so far
 
 
 class Strategy(Protocol):

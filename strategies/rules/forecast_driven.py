@@ -8,15 +8,12 @@ from strategies.model.situation import CannotDecideError, Situation
 
 
 class PvForecast:
-    """Charge with forecast PV less the real load; else cover the load above the base."""
+    """Charge with forecast PV less the real load (3); else cover the load above the base (4)."""
 
     def decide(self, situation: Situation) -> Order:
         pv_w = _this_hour(situation.pv_forecast, situation, "PV")
         load_w, base_w = situation.load_w, situation.options.base_load_w
-        if pv_w >= load_w:
-            battery_w = pv_w - load_w  # equation 3
-        else:
-            battery_w = min(0.0, base_w - load_w)  # equation 4
+        battery_w = pv_w - load_w if pv_w >= load_w else min(0.0, base_w - load_w)
         return _order(battery_w, f"PV forecast {pv_w:.0f} W, load {load_w:.0f} W")
 
 

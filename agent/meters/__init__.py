@@ -1,0 +1,1 @@
+"""Grid meters, one module for each type."""

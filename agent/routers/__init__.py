@@ -1,0 +1,1 @@
+"""Routers: whatever runs the battery and the PV. One module for each type."""

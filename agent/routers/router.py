@@ -1,0 +1,58 @@
+"""What every router is, and the keys that all share."""
+
+from collections.abc import AsyncIterator
+from contextlib import AbstractAsyncContextManager
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+from agent.links.context import Context
+from agent.settings import values
+from agent.settings.schema import Section, key
+from strategies.control.snapshot import Command
+
+
+@dataclass(frozen=True)
+class Report:
+    """What a router has just measured. None is a value that this report does not hold."""
+
+    soc_pct: float | None = None
+    battery_w: float | None = None  # positive on charge
+    pv_w: float | None = None  # positive when producing
+
+
+class Router(Protocol):
+    """One live connection. Both methods raise ``DeviceError`` on a fault."""
+
+    def reports(self) -> AsyncIterator[Report]:
+        """Yield each measurement as it arrives."""
+
+    async def send(self, command: Command) -> None:
+        """Apply a command. The same one comes again every ``repeat_s``."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class RouterSection(Section):
+    """The inverter or energy router that runs the battery. See [Devices](devices.md)."""
+
+    NAME = "router"
+    TYPES: ClassVar = {
+        "mqtt": "agent.routers.mqtt:MqttRouterSection",
+    }
+    DEFAULT_TYPE = "mqtt"
+
+    repeat_s: float = key(
+        values.number(0.5, 30), 3.0, "An unchanged command is sent again after this long."
+    )
+    stale_after_s: float | None = key(
+        values.number(1, 3600),
+        None,
+        "With any of its readings this old, the site goes to the safe state.",
+        "the meter's",
+    )
+
+    def connect(self, context: Context, safe: Command) -> AbstractAsyncContextManager[Router]:
+        """Connect, and arrange for ``safe`` to take over when the connection ends in any way.
+
+        With ``context.read_only``, nothing is written or arranged.
+        """
+        raise NotImplementedError
