@@ -57,7 +57,9 @@ class Loop:
             if self._due(self.meter_s, self.meter_phase_s):
                 self._readings["grid_w"] = Reading(self._ago(self.meter_delay_s)[0], now)
             if self._due(min(self.meter_s, 1), self.meter_phase_s) and len(self._readings) == 4:
-                self._apply(now, self.regulator.command(self.order, Snapshot(now, **self._readings)))
+                self._apply(
+                    now, self.regulator.command(self.order, Snapshot(now, **self._readings))
+                )
         return self
 
     def grid_between(self, start_s, end_s):

@@ -104,4 +104,6 @@ class Plant:
         totals.export_wh += max(0.0, -grid_w) * hours
         totals.charged_wh += max(0.0, self.battery_w) * hours
         totals.discharged_wh += max(0.0, -self.battery_w) * hours
-        self.soc_pct = clip(self.battery.soc_after(self.soc_pct, self.battery_w, duration_s), 0, 100)
+        self.soc_pct = clip(
+            self.battery.soc_after(self.soc_pct, self.battery_w, duration_s), 0, 100
+        )

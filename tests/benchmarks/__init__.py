@@ -1,0 +1,1 @@
+"""Speed, memory and savings. Each module has ``measure()``, which yields figures."""

@@ -1,0 +1,1 @@
+"""Simulated meters and routers, which speak the real protocols."""
