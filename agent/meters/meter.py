@@ -18,6 +18,7 @@ class MeterReading:
     grid_w: float | None  # positive on import
     import_wh: float | None = None
     export_wh: float | None = None
+    import_only: bool = False  # if so, export reads as 0 W, and zero export cannot work
 
 
 class Meter(Protocol):
@@ -59,4 +60,4 @@ class MeterSection(Section):
         if not self.invert:
             return reading
         grid_w = None if reading.grid_w is None else 0.0 - reading.grid_w
-        return MeterReading(grid_w, reading.export_wh, reading.import_wh)
+        return MeterReading(grid_w, reading.export_wh, reading.import_wh, reading.import_only)
