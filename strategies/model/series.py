@@ -60,11 +60,12 @@ def stepwise_means(
     """``Curve.means`` for a function that changes only every ``step_s`` from ``origin_s``."""
     means = []
     for start_s, end_s in pairwise(edges_s):
-        parts = [(value_at((a + b) / 2), b - a) for a, b in cut(start_s, end_s, step_s, origin_s)]
-        if len(parts) == 1:
-            means.append(parts[0][0])
+        if end_s - start_s <= step_s - (start_s - origin_s) % step_s:
+            means.append(value_at((start_s + end_s) / 2))
         else:
-            means.append(sum(value * length for value, length in parts) / (end_s - start_s))
+            pieces = cut(start_s, end_s, step_s, origin_s)
+            total = sum(value_at((a + b) / 2) * (b - a) for a, b in pieces)
+            means.append(total / (end_s - start_s))
     return means
 
 

@@ -38,6 +38,12 @@ class StrategySection(Section):
     base_load_w: float = key(
         values.number(0), 0.0, "The rule strategies leave this much load to the grid."
     )
+    objective: str = key(
+        values.choice("cost", "grid_exchange", "pv_use"),
+        "cost",
+        "What `milp` aims for: the lowest `cost`, the least squared `grid_exchange`, "
+        "or the most `pv_use`.",
+    )
     horizon_h: float = key(values.number(1, 48), 24.0, "How far ahead a plan looks.")
     step_min: int = key(values.integer(1, 60), 60, "The length of a plan's steps.")
     end_soc: Literal["auto", "free", "start"] | float = key(
@@ -52,13 +58,15 @@ class StrategySection(Section):
 
     def faults(self, settings: Settings) -> Iterator[Fault]:
         tariff = settings.get(TariffSection)
-        if self.name in ("milp", "stochastic") and tariff and tariff.buy is None:
+        priced = self.name == "stochastic" or (self.name == "milp" and self.objective == "cost")
+        if priced and tariff and tariff.buy is None:
             yield Fault("name", f"{self.name} needs prices", "Add [tariff] with buy and sell.")
 
     @property
     def options(self) -> Options:
         return Options(
             base_load_w=self.base_load_w,
+            objective=self.objective,
             horizon_h=self.horizon_h,
             step_min=self.step_min,
             end_soc=self.end_soc,

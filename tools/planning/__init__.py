@@ -1,0 +1,1 @@
+"""Planning a whole profile on a PC, and showing the plan."""
