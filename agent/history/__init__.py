@@ -1,0 +1,1 @@
+"""What the site did, kept in SQLite."""
