@@ -40,15 +40,21 @@ class Regulator:
         limit_w = self._last.pv_limit_w
         return limit_w is not None and pv_w >= limit_w - tolerance_w(limit_w)
 
-    def rest(self, at_s: float, snapshot: Snapshot | None = None) -> Command:
-        """The safe state. With a snapshot, the estimates are kept up meanwhile."""
+    @property
+    def setpoint_w(self) -> float:
+        return self._last.battery_w
+
+    def rest(
+        self, at_s: float, snapshot: Snapshot | None = None, imposed: Command | None = None
+    ) -> Command:
+        """The safe state, or another's command. With a snapshot, the estimates are kept up."""
         if snapshot is None:
             self._seen.forget()
         else:
             self._seen.update(snapshot)
         self._pv_held_at_s = None
         self._refuses_above_w = math.inf
-        return self._send(at_s, limits.safe_state(self._site))
+        return self._send(at_s, imposed or limits.safe_state(self._site))
 
     def command(self, order: Order, snapshot: Snapshot) -> Command:
         site, soc_pct = self._site, snapshot.soc_pct.value
