@@ -5,11 +5,19 @@ from agent.daemon.readings import Readings
 from agent.links.context import Context
 from strategies import Order
 from strategies.control import limits
+from strategies.control.following import FollowingCheck
 from strategies.control.regulator import HOLD_S, Regulator
+from strategies.control.signs import Culprit, SignCheck
 from strategies.control.snapshot import Command, Snapshot
 from strategies.model.site import Site
 
 START_GRACE_S = 15.0  # readings that are missing this early are no fault
+_SIGN_FIXES = {
+    Culprit.METER: "the meter's sign is wrong; change invert in [meter]",
+    Culprit.BATTERY: "the battery's sign is wrong; change battery_positive in [router]",
+    Culprit.EITHER: "a sign is wrong; change invert in [meter] if the meter is negative on "
+    "import, and otherwise battery_positive in [router]",
+}
 
 
 class Cycle:
@@ -18,6 +26,8 @@ class Cycle:
         self._site = site
         self._readings = readings
         self._regulator = Regulator(site)
+        self._signs = SignCheck(site)
+        self._following = FollowingCheck()
         self._grace_until_s = context.clock.monotonic_s() + START_GRACE_S
 
     def run(self, order: Order | None) -> Moment:
@@ -28,17 +38,37 @@ class Cycle:
             reason = f"safe state: no fresh {', '.join(self._readings.missing(at_s))}"
             if at_s > self._grace_until_s:
                 health.fault("control", reason)
+            self._signs.forget()
             return Moment(time_s, at_s, None, None, reason, self._regulator.rest(at_s))
 
         self._grace_until_s = -1
         health.clear("control")
-        if order is None:
+        if imposed := self._check_plant(snapshot):
+            order, reason = None, self._why_imposed()
+            command = self._regulator.rest(at_s, snapshot, imposed)
+        elif order is None:
             reason, command = "safe state: deciding", self._regulator.rest(at_s, snapshot)
         elif self._context.read_only:
             reason, command = order.reason, self._imagine(order, snapshot)
         else:
             reason, command = order.reason, self._regulator.command(order, snapshot)
         return Moment(time_s, at_s, self._measured(snapshot), order, reason, command)
+
+    def _check_plant(self, snapshot: Snapshot) -> Command | None:
+        """The command that must replace the order's, if any."""
+        if self._context.read_only:
+            return None
+        self._following.update(snapshot, self._regulator.setpoint_w)
+        imposed = self._signs.update(snapshot, self._regulator.setpoint_w)
+        mismatch, health = self._following.mismatch, self._context.health
+        health.report("battery", mismatch and f"it does not follow its setpoint: {mismatch}")
+        health.report("signs", self._why_imposed() if self._signs.culprit else None)
+        return imposed
+
+    def _why_imposed(self) -> str:
+        if culprit := self._signs.culprit:
+            return f"safe state: {_SIGN_FIXES[culprit]}, then reload"
+        return "checking that the meter and the battery agree in sign"
 
     def _measured(self, snapshot: Snapshot) -> Measured:
         grid_w, battery_w = snapshot.grid_w.value, snapshot.battery_w.value

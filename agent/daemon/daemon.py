@@ -11,11 +11,14 @@ from agent.daemon.decider import Decider
 from agent.daemon.links import RouterLink, read_meter
 from agent.daemon.moment import Moment, Service
 from agent.daemon.readings import Readings
+from agent.daemon.services import gather_services
+from agent.daemon.view import SiteView
 from agent.links.context import Context
 from agent.links.supervisor import supervise
 from agent.links.tasks import until_first_ends
 from agent.meters.meter import MeterSection
 from agent.outlook.outlook import gather_sources
+from agent.override.override import Override
 from agent.routers.router import RouterSection
 from agent.settings.model import controlled_site_of
 from agent.settings.sections.strategy import StrategySection
@@ -30,7 +33,8 @@ DRY_RUN_LOG_S = 10.0
 
 
 class Daemon:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, override: Override | None = None) -> None:
+        """Nothing is opened yet. An ``override`` is passed in to keep it over a reload."""
         settings = context.settings
         site = controlled_site_of(settings)
         meter_age_s = settings[MeterSection].max_age_s
@@ -39,11 +43,12 @@ class Daemon:
         sources = gather_sources(context)
 
         self.context = context
+        self.view = SiteView(context, site, override or Override(context.clock))
         self._readings = Readings(context.clock, meter_age_s, router_age_s)
         self._cycle = Cycle(context, site, self._readings)
         self._router = RouterLink(context, self._readings, safe_state(site))
-        self._decider = Decider(context, site, strategy, sources, self._readings.changed.set)
-        self._services: Mapping[str, Service] = sources
+        self._decider = Decider(self.view, strategy, sources, self._readings.changed.set)
+        self._services: Mapping[str, Service] = {**sources, **gather_services(self.view)}
         self._logged_at_s = -math.inf
 
     async def run(self, heartbeat: Callable[[], None] = lambda: None) -> None:
@@ -53,6 +58,7 @@ class Daemon:
             "router": self._router.run,
             **{name: service.run for name, service in self._services.items()},
         }
+        self.view.override.on_change = self._readings.changed.set
         health, clock = self.context.health, self.context.clock
         await until_first_ends(
             self._control(heartbeat),
@@ -61,9 +67,10 @@ class Daemon:
         )
 
     async def _control(self, heartbeat: Callable[[], None]) -> None:
-        clock = self.context.clock
+        clock, view = self.context.clock, self.view
         while True:
-            moment = self._cycle.run(self._decider.order)
+            order = view.override.order(view.site) or self._decider.order
+            view.moment = moment = self._cycle.run(order)
             self._router.submit(moment.command)
             self._decider.observe(moment)
             self._tell_services(moment)

@@ -7,13 +7,12 @@ from dataclasses import replace
 import structlog
 
 from agent.daemon.moment import Measured, Moment
-from agent.links.context import Context
+from agent.daemon.view import SiteView
 from agent.links.tasks import in_thread
 from agent.outlook.source import Source
 from agent.settings.sections.strategy import StrategySection
 from agent.settings.sections.tariff import TariffSection
 from strategies import CannotDecideError, Order, Situation, Strategy
-from strategies.model.site import Site
 from strategies.rules.self_consumption import fallback
 
 log = structlog.get_logger()
@@ -22,16 +21,15 @@ log = structlog.get_logger()
 class Decider:
     def __init__(
         self,
-        context: Context,
-        site: Site,
+        view: SiteView,
         strategy: Strategy,
         sources: Mapping[str, Source],
         on_order: Callable[[], None],
     ) -> None:
         self.order: Order | None = None
-        self._context = context
-        self._section = context.settings[StrategySection]
-        self._site = site
+        self._view = view
+        self._context = view.context
+        self._section = view.context.settings[StrategySection]
         self._strategy = strategy
         self._sources = sources
         self._on_order = on_order
@@ -81,6 +79,7 @@ class Decider:
             situation = self._situation(measured)
             for source in self._sources.values():
                 situation = source.complete(situation)
+            self._view.situation = situation
             self._work = in_thread(lambda: self._strategy.decide(situation))
             self._work.add_done_callback(asyncio.Future.exception)  # also if nobody waits by then
             await asyncio.wait([self._work], timeout=limit_s)
@@ -95,7 +94,7 @@ class Decider:
         options = self._section.options
         return Situation(
             time_s=self._context.clock.now_s(),
-            site=self._site,
+            site=self._view.site,
             soc_pct=measured.soc_pct,
             load_w=measured.load_w,
             pv_w=measured.pv_w,

@@ -13,6 +13,7 @@ from agent.routers.router import Router, RouterSection
 from strategies.control.snapshot import Command
 
 T = TypeVar("T")
+_IMPORT_ONLY = "it reports import only, so no surplus is seen and zero export cannot work"
 
 
 async def read_meter(context: Context, readings: Readings) -> None:
@@ -23,6 +24,7 @@ async def read_meter(context: Context, readings: Readings) -> None:
                 context.health.clear("meter")
             else:
                 context.health.fault("meter", "it answers, but with no usable grid power")
+            context.health.report("meter direction", _IMPORT_ONLY if reading.import_only else None)
 
 
 def closing(stream: AsyncIterator[T]) -> "contextlib.aclosing[AsyncGenerator[T, None]]":

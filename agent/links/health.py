@@ -44,6 +44,12 @@ class Health:
             note = {"note": "it keeps recurring, and is now logged less often"} if last else {}
             log.warning("fault", part=name, cause=cause, exc_info=error, **note)
 
+    def report(self, name: str, cause: str | None) -> None:
+        if cause:
+            self.fault(name, cause)
+        else:
+            self.clear(name)
+
     def clear(self, name: str) -> None:
         part = self._parts.get(name) or self._parts.setdefault(name, _Part())
         if part.logged:

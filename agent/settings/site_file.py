@@ -22,10 +22,16 @@ SECTIONS = {
 MODEL_SECTIONS = ("site", "strategy", "battery", "tariff")
 DAEMON_SECTIONS = (*MODEL_SECTIONS, "forecast", "meter", "router", "mqtt")
 MAX_PROBLEMS = 30
+_SECRET_KEYS = ("password_file", "key_file")
 
 
-def load(path: Path, overrides: Iterable[str], names: Iterable[str]) -> Settings:
-    """Read and check the named sections. The others need only be spelt right."""
+def load(
+    path: Path, overrides: Iterable[str], names: Iterable[str], with_secrets: bool = True
+) -> Settings:
+    """Read and check the named sections. The others need only be spelt right.
+
+    A command that logs in nowhere goes without the secrets, which only the service may read.
+    """
     problems: list[Problem] = []
     blocks = read_ini(path, problems)
     lessag.translate(blocks.pop(NO_SECTION), blocks, problems)
@@ -39,6 +45,8 @@ def load(path: Path, overrides: Iterable[str], names: Iterable[str]) -> Settings
     sections = {}
     for name in names:
         block = blocks.setdefault(name, Block(name, path))
+        if not with_secrets:
+            block.entries = {k: v for k, v in block.entries.items() if k not in _SECRET_KEYS}
         if section := fill(resolve(SECTIONS[name]), block, problems):
             sections[name] = section
     settings = Settings(path, sections)

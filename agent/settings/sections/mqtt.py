@@ -33,6 +33,9 @@ class MqttSection(Section):
         5,
         "The broker stops the battery after 1.5 times this without a word from the daemon.",
     )
+    override_topic: str | None = key(
+        values.topic_or_off, None, "Whoever can publish here can override the strategy.", "off"
+    )
 
     @property
     def uses_tls(self) -> bool:

@@ -9,6 +9,8 @@ from pathlib import Path
 from agent.settings import values
 from agent.settings.schema import Section, key
 
+SERVICE_DIR = Path("/var/lib/wattkeep")
+
 
 @dataclass(frozen=True, kw_only=True)
 class SiteSection(Section):
@@ -46,7 +48,11 @@ class SiteSection(Section):
             return self.data_dir
         if systemd := os.environ.get("STATE_DIRECTORY"):
             return Path(systemd.split(":")[0])
-        return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state", "wattkeep")
+        if state := os.environ.get("XDG_STATE_HOME"):
+            return Path(state, "wattkeep")
+        if os.name == "posix" and os.geteuid() == 0 and SERVICE_DIR.is_dir():
+            return SERVICE_DIR  # so that a command under sudo finds the service's data
+        return Path.home() / ".local/state/wattkeep"
 
 
 def system_timezone() -> tzinfo:

@@ -1,0 +1,1 @@
+"""The owner's manual override, and the ways in which it arrives."""
