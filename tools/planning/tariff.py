@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from agent.errors import bad_input
-from agent.files.series import read_series
+from agent.files.series import read_prices
 from agent.settings.schema import Settings
 from agent.settings.sections.site import SiteSection
 from agent.settings.sections.tariff import TariffSection
@@ -25,10 +25,7 @@ def read_tariff(settings: Settings, edges_s: Sequence[float] = ()) -> tuple[Tari
     if path is None:
         fix = "Add spot_file under [tariff]: only the daemon fetches prices."
         raise bad_input(settings.path, None, "this command needs the spot prices in a file", fix)
-    spot = read_series(path, timezone).get("price")
-    if spot is None:
-        fix = "Give the columns time and price_per_kwh."
-        raise bad_input(path, None, "the file holds no prices", fix)
+    spot = read_prices(path, timezone, section.spot_read)
     if len(edges_s) > 1:
         for time_s, buy, sell in zip(
             edges_s, *tariff.prices(edges_s, timezone, spot), strict=False

@@ -1,6 +1,7 @@
 """``[tariff]``"""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import time
 from pathlib import Path
@@ -8,7 +9,8 @@ from pathlib import Path
 from agent.errors import quoted
 from agent.settings import prices, values
 from agent.settings.ini import Entry
-from agent.settings.schema import Section, key
+from agent.settings.schema import Fault, Settings, key
+from agent.settings.sections.spot_feed import SpotFeedKeys
 from strategies.model.tariff import PriceRule, PriceSchedule, Tariff
 
 
@@ -21,7 +23,7 @@ def _time_of_day(entry: Entry) -> time:
 
 
 @dataclass(frozen=True, kw_only=True)
-class TariffSection(Section):
+class TariffSection(SpotFeedKeys):
     """What energy costs. See [Prices](prices.md)."""
 
     NAME = "tariff"
@@ -40,6 +42,15 @@ class TariffSection(Section):
     )
     demand_floor_kw: float = key(values.number(0), 0.0, "The least peak that is charged for.")
     monthly_fee: float = key(values.number(0), 0.0, "A fixed charge for each month.")
+
+    def faults(self, settings: Settings) -> Iterator[Fault]:
+        yield from super().faults(settings)
+        for name, schedule in (("buy", self.buy), ("sell", self.sell)):
+            if schedule and schedule.uses_spot and not (self.spot_file or self.has_spot_feed):
+                fix = "Add spot_file, or a price feed, under [tariff]."
+                yield Fault(name, f"{name} uses spot, but there are no spot prices", fix)
+        if self.buy is None and (self.sell or self.demand_charge_per_kw or self.monthly_fee):
+            yield Fault("buy", "[tariff] needs buy", "Add the price of a kWh imported.")
 
     @property
     def tariff(self) -> Tariff | None:

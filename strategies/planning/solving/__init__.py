@@ -1,0 +1,1 @@
+"""Solving a PuLP formulation. Nothing here knows what a battery is."""

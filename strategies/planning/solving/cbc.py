@@ -1,0 +1,63 @@
+"""The ``cbc`` program, for machines that highspy has no wheel for. Each solve starts afresh."""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pulp
+
+from strategies.model.situation import CannotDecideError
+from strategies.planning.solving.matrix import Answer, Matrix, Search
+
+
+class Cbc:
+    def __init__(self) -> None:
+        if not pulp.COIN_CMD(path="cbc").available():
+            raise CannotDecideError(
+                "there is no solver: install cbc (sudo apt install coinor-cbc) or highspy"
+            )
+
+    def solve(self, matrix: Matrix, search: Search | None) -> Answer:
+        model, variables = _model(matrix, set(search.integers.tolist()) if search else set())
+        options = {"timeLimit": search.time_limit_s, "gapAbs": search.tolerance} if search else {}
+        try:
+            outcome = model.solve(pulp.COIN_CMD(path="cbc", msg=False, **options))
+        except (pulp.PulpSolverError, OSError) as error:
+            raise CannotDecideError(f"cbc failed: {error}") from None
+        if isinstance(outcome, int):  # PuLP 3
+            finished = model.sol_status in (pulp.LpSolutionOptimal, pulp.LpSolutionInfeasible)
+            found = model.sol_status in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible)
+            spent_s = model.solutionTime
+        else:
+            finished = outcome.status.name in ("Optimal", "GapLimit", "Infeasible")
+            found, spent_s = outcome.has_solution, outcome.time
+        if not found:
+            return Answer(None, spent_s, finished)
+        values = np.array([variable.varValue or 0.0 for variable in variables])
+        return Answer(values.clip(matrix.low, matrix.high), spent_s, finished)
+
+    def truncate(self, rows: int, columns: int) -> None:
+        pass
+
+
+def _model(matrix: Matrix, integers: set[int]) -> tuple[Any, list[Any]]:
+    model = pulp.LpProblem("plan")
+    variables = [
+        model.add_variable(
+            f"x{column}",
+            low if math.isfinite(low) else None,
+            high if math.isfinite(high) else None,
+            pulp.LpInteger if column in integers else pulp.LpContinuous,
+        )
+        for column, (low, high) in enumerate(
+            zip(matrix.low.tolist(), matrix.high.tolist(), strict=True)
+        )
+    ]
+    model += pulp.lpDot(matrix.costs.tolist(), variables)
+    rows = zip(matrix.row_low, matrix.row_high, pairwise(matrix.row_starts), strict=True)
+    for low, high, (first, end) in rows:
+        terms = [variables[column] for column in matrix.columns[first:end]]
+        row = pulp.lpDot(matrix.coefficients[first:end], terms)
+        model += row == low if low == high else row <= high if math.isinf(low) else row >= low
+    return model, variables
