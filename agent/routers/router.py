@@ -1,13 +1,13 @@
 """What every router is, and the keys that all share."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
 from agent.links.context import Context
 from agent.settings import values
-from agent.settings.schema import Section, key
+from agent.settings.schema import Section, Settings, key
 from strategies.control.snapshot import Command
 
 
@@ -49,6 +49,10 @@ class RouterSection(Section):
         "With any of its readings this old, the site goes to the safe state.",
         "the meter's",
     )
+
+    def cautions(self, settings: Settings) -> Iterator[str]:
+        """What this router cannot do for this site, short of a reason to refuse it."""
+        return iter(())
 
     def connect(self, context: Context, safe: Command) -> AbstractAsyncContextManager[Router]:
         """Connect, and arrange for ``safe`` to take over when the connection ends in any way.

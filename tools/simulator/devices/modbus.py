@@ -11,6 +11,7 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 from agent.errors import DeviceError
 from agent.links.modbus import ModbusKeys
 from agent.meters.modbus import ModbusMeterSection
+from agent.meters.profile import Profile
 from agent.settings.values import TcpAddress
 from tools.simulator.serial_line import serial_line
 from tools.simulator.world import World
@@ -18,7 +19,8 @@ from tools.simulator.world import World
 
 @contextlib.asynccontextmanager
 async def meter(world: World, section: ModbusMeterSection) -> AsyncIterator[None]:
-    registers = section.profile.registers
+    assert isinstance(section.layout, Profile)
+    registers = section.layout.registers
 
     async def refresh(
         function: int, first: int, address: int, count: int, words: list[int], written: Any
@@ -32,7 +34,7 @@ async def meter(world: World, section: ModbusMeterSection) -> AsyncIterator[None
         SimData(each.address, count=each.count, datatype=DataType.REGISTERS, readonly=True)
         for each in sorted(registers.values(), key=lambda each: each.address)
     ]
-    async with serve(world, section, [SimDevice(section.device_id, blocks, action=refresh)]):
+    async with serve(world, section, [SimDevice(section.unit, blocks, action=refresh)]):
         yield
 
 
