@@ -64,12 +64,13 @@ def _curtail(plan: Plan, order: Order) -> Order:
     if problem.objective == "cost" and sell < 0:
         order = replace(order, max_export_w=max(0.0, -grid_w))
         reason += f"; not exporting at {sell:.4g}" if grid_w > -NOISE_W else ""
-    if curtailed_w > NOISE_W and problem.objective == "cost":
+    if curtailed_w > NOISE_W:
         # The regulator would rather store than curtail, and so fill room that is kept for later.
         order = replace(order, ceiling_pct=plan.soc_pct[0])
         if grid_w > NOISE_W or battery_w < -NOISE_W:
             order = replace(order, max_pv_w=max(0.0, problem.pv_w[0] - curtailed_w))
-            reason += "; curtailing the PV, as importing pays"
+            why = "as importing pays" if grid_w > NOISE_W else "to make room in the battery"
+            reason += f"; curtailing the PV {why}"
     return replace(order, reason=reason)
 
 

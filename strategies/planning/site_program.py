@@ -84,8 +84,8 @@ class SiteProgram:
         bound(self._grid.exported, 0, ranges.exported)
         bound(self._excess, 0, ranges.excess)
         kwh_per_pct = battery.capacity_wh / 100_000
-        low = np.full(len(storage.stored), min(battery.min_soc_pct, problem.soc_pct))
-        high = np.full(len(storage.stored), max(battery.max_soc_pct, problem.soc_pct))
+        low = np.full(len(storage.stored), min(battery.min_soc_pct, problem.soc_pct), float)
+        high = np.full(len(storage.stored), max(battery.max_soc_pct, problem.soc_pct), float)
         low[0] = high[0] = problem.soc_pct
         bound(storage.stored, low * kwh_per_pct, high * kwh_per_pct)
         if (end_pct := problem.end_soc_pct) is None:

@@ -98,13 +98,13 @@ class _Refinement:
         if relaxed is None:
             raise CannotDecideError("the solver found no plan")
         if not any(len(self._broken(each, relaxed)) for each in self._exclusions):
-            return Solution(relaxed, proven=self._left_s > 0)
+            return Solution(relaxed, proven=not self._add_cuts(relaxed))
         good_enough = program.cost(relaxed) + tolerance
         best = None
         for rounded in self._roundings(relaxed):
-            best = self._better(best, self._complete(rounded))
+            best = self._better(best, self._flip_unused(rounded))
             if best is not None and program.cost(best) <= good_enough:
-                return Solution(best, proven=True)
+                return Solution(best, proven=not self._add_cuts(best))
         return self._branch(best, tolerance)
 
     def _branch(self, best: Floats | None, tolerance: float) -> Solution:
@@ -192,6 +192,16 @@ class _Refinement:
         for columns, setting in zip(self._switches, settings, strict=True):
             full[columns[columns >= 0]] = setting[columns >= 0]
         return full
+
+    def _flip_unused(self, settings: list[Floats]) -> Floats | None:
+        """As ``_complete``, but a switch that lets nothing through also tries its other side."""
+        if (values := self._complete(settings)) is None:
+            return None
+        flipped = []
+        for each, setting in zip(self._exclusions, settings, strict=True):
+            unused = values[each.first.columns] + values[each.second.columns] <= ZERO
+            flipped.append(np.where(unused, 1 - setting, setting))
+        return self._better(values, self._complete(flipped))
 
     def _complete(self, settings: list[Floats]) -> Floats | None:
         """The best solution with the switches set so, and any further pair settled by size."""
