@@ -1,0 +1,1 @@
+"""Replays measured data through the daemon's own strategies, forecaster and limits."""
