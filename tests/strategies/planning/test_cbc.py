@@ -1,0 +1,35 @@
+"""The fallback for machines without highspy."""
+
+import sys
+
+import pytest
+
+from strategies import CannotDecideError
+from strategies.planning.planner import Planner, plan
+from tests.support.problems import assert_physical, problem, random_problem
+
+
+def hide_highspy(monkeypatch):
+    monkeypatch.setitem(sys.modules, "highspy", None)
+    monkeypatch.delitem(sys.modules, "strategies.planning.solving.highs", raising=False)
+
+
+def test_cbc_finds_the_same_costs(monkeypatch, program):
+    program("cbc")
+    problems = [random_problem(seed) for seed in range(16)]
+    problems.append(problem([0, 4000, 1000], buy=[0.1, 0.4, 0.3], loss_coefficient=0.05))
+    costs = [plan(each).bill.total for each in problems]
+    hide_highspy(monkeypatch)
+    planner = Planner()
+    for each, cost in zip(problems, costs, strict=True):
+        found = planner.plan(each)
+        assert_physical(found)
+        assert not found.warnings
+        assert found.bill.total == pytest.approx(cost, abs=2e-4)
+
+
+def test_with_no_solver_the_message_says_what_to_install(monkeypatch, tmp_path):
+    hide_highspy(monkeypatch)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(CannotDecideError, match="apt install coinor-cbc"):
+        plan(problem([500]))
