@@ -2,7 +2,12 @@
 
 import json
 import math
+from collections.abc import Mapping
+from functools import reduce
+from typing import Any
 
+STYLES = ("senml", "plain", "json")
+_ABSENT = object()
 _UNIT_FACTORS = {"kW": 1000.0, "kWh": 1000.0}
 
 
@@ -53,8 +58,43 @@ def smx_values(document: object) -> dict[str, float]:
 
 
 def senml(value: float, unit: str = "", name: str = "", time_s: float = 0) -> bytes:
-    """One record. The Storage4Grid router expects all four fields, even if they are empty."""
-    return json.dumps([{"v": value + 0.0, "u": unit, "t": time_s, "n": name}]).encode()
+    return json.dumps([_record(value, unit, name, time_s)]).encode()
+
+
+def encode(style: str, numbers: Mapping[str, float]) -> bytes:
+    """Numbers by their paths, as ``number_in`` reads them. A plain payload holds only one."""
+    if style == "senml":
+        records = [_record(value, "", name, 0) for name, value in numbers.items()]
+        return json.dumps(records).encode()
+    # Many devices take "800", and refuse "800.0".
+    short = {path: int(n) if n == int(n) else round(n, 6) for path, n in numbers.items()}
+    if style == "plain":
+        (number,) = short.values()
+        return f"{number:f}".rstrip("0").rstrip(".").encode()
+    document: dict[str, Any] = {}
+    for path, number in short.items():
+        *outer, last = (path or "value").split(".")
+        reduce(lambda inner, step: inner.setdefault(step, {}), outer, document)[last] = number
+    return json.dumps(document).encode()
+
+
+def mentions(document: object, path: str) -> bool:
+    """False for a message that is only about other values, as a partial update is."""
+    if not path or not isinstance(document, dict | list):
+        return True
+    if isinstance(document, list) and any(_is_named(record, path) for record in document):
+        return True
+    return _follow(document, path, _ABSENT) is not _ABSENT or number_in(document, path) is not None
+
+
+def _is_named(record: object, name: str) -> bool:
+    own_name = record.get("n") if isinstance(record, dict) else None
+    return isinstance(own_name, str) and bool(own_name) and name.endswith(own_name)
+
+
+def _record(value: float, unit: str, name: str, time_s: float) -> dict[str, object]:
+    """The Storage4Grid router expects all four fields, even if they are empty."""
+    return {"v": value + 0.0, "u": unit, "t": time_s, "n": name}
 
 
 def _senml(records: list[object], name: str) -> float | None:
@@ -74,14 +114,14 @@ def _senml(records: list[object], name: str) -> float | None:
     return next(iter(by_name.values())) if len(by_name) == 1 else None
 
 
-def _follow(document: object, path: str) -> object:
+def _follow(document: object, path: str, absent: object = None) -> object:
     if isinstance(document, dict) and path in document:
         return document[path]  # a key may itself hold dots
     step, dot, rest = path.partition(".")
     if isinstance(document, dict):
-        inner = document.get(step)
+        inner = document.get(step, absent)
     elif isinstance(document, list) and step.isdecimal() and int(step) < len(document):
         inner = document[int(step)]
     else:
-        return None
-    return _follow(inner, rest) if dot else inner
+        return None if document is None else absent
+    return _follow(inner, rest, absent) if dot else inner

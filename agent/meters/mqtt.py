@@ -44,5 +44,5 @@ def decode(payload: bytes, path: str = "", scale: float = 1.0) -> MeterReading:
         power = obis["1.7.0"] - obis["2.7.0"]
     else:
         power = payloads.number_in(document, path)
-    grid_w = None if power is None else power * scale
+    grid_w = None if power is None else payloads.to_float(power * scale)
     return MeterReading(grid_w, obis.get("1.8.0"), obis.get("2.8.0"))

@@ -1,5 +1,6 @@
 """What every router is, and the keys that all share."""
 
+import math
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
@@ -8,6 +9,8 @@ from typing import ClassVar, Protocol
 from agent.links.context import Context
 from agent.settings import values
 from agent.settings.schema import Section, Settings, key
+from agent.settings.sections.site import SiteSection
+from agent.settings.sections.strategy import StrategySection
 from strategies.control.snapshot import Command
 
 
@@ -37,6 +40,8 @@ class RouterSection(Section):
     NAME = "router"
     TYPES: ClassVar = {
         "mqtt": "agent.routers.mqtt:MqttRouterSection",
+        "sunspec": "agent.routers.sunspec:SunSpecRouterSection",
+        "victron": "agent.routers.victron:VictronRouterSection",
     }
     DEFAULT_TYPE = "mqtt"
 
@@ -57,6 +62,15 @@ class RouterSection(Section):
     def connect(self, context: Context, safe: Command) -> AbstractAsyncContextManager[Router]:
         """Connect, and arrange for ``safe`` to take over when the connection ends in any way.
 
+        A device that can run the site alone gets its own mode back instead.
         With ``context.read_only``, nothing is written or arranged.
         """
         raise NotImplementedError
+
+
+def export_limit_w(settings: Settings) -> float:
+    """The most that the site promises to export, by whichever sections were loaded."""
+    site, strategy = settings.get(SiteSection), settings.get(StrategySection)
+    if strategy and strategy.name == "unircon":
+        return 0.0
+    return site.max_export_w if site else math.inf

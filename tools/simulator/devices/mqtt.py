@@ -3,6 +3,9 @@
 import contextlib
 import json
 from collections.abc import AsyncIterator
+from dataclasses import replace
+
+import aiomqtt
 
 from agent.clock import Pace
 from agent.links import mqtt, payloads
@@ -29,41 +32,66 @@ async def meter(world: World, section: MqttMeterSection) -> AsyncIterator[Work]:
 @contextlib.asynccontextmanager
 async def router(world: World, section: MqttRouterSection) -> AsyncIterator[Work]:
     """Like the real one, it has no time-out: it keeps its last setpoint for ever."""
+    topic = section.availability_topic
+    will = mqtt.Message(topic, b"offline", retained=True) if topic else None
 
     async def work() -> None:
-        async with mqtt.connect(world.context, "simulated router") as connection:
-            await until_first_ends(
-                _obey(world, section, connection), _report(world, section, connection)
-            )
+        async with mqtt.connect(world.context, "simulated router", will) as connection:
+            try:
+                if will:
+                    await connection.publish(replace(will, payload=b"online"))
+                await until_first_ends(
+                    _obey(world, section, connection), _report(world, section, connection)
+                )
+            finally:
+                if will:
+                    with contextlib.suppress(aiomqtt.MqttError):
+                        await connection.publish(will, confirmed=True)
 
     yield work
 
 
 async def _obey(world: World, section: MqttRouterSection, connection: mqtt.Connection) -> None:
-    topics = {section.setpoint_topic, section.pv_limit_topic, section.pv_release_topic}
-    async for message in connection.messages(*filter(None, topics), retained=True):
-        value = payloads.number_in(payloads.parse(message.payload))
-        if value is None:
-            continue
-        if message.topic == section.setpoint_topic:
-            world.plant.set_battery(section.battery_sign * value)
-        elif (message.topic, value) == (section.pv_release_topic, section.pv_release_value):
-            world.plant.limit_pv(None)
-        elif message.topic == section.pv_limit_topic:
-            world.plant.limit_pv(value)
+    targets = section.targets
+    topics = {target.topic for target in targets.values()}
+    async for message in connection.messages(*topics, retained=True):
+        document = payloads.parse(message.payload)
+        for name, target in targets.items():  # a release comes last, and so wins
+            value = payloads.number_in(document, target.path)
+            if target.topic != message.topic or value is None:
+                continue
+            if name == "setpoint":
+                world.plant.set_battery(value * target.factor)
+            elif name == "pv_limit":
+                world.plant.limit_pv(value * target.factor)
+            elif value == section.pv_release_value:
+                world.plant.limit_pv(None)
 
 
 async def _report(world: World, section: MqttRouterSection, connection: mqtt.Connection) -> None:
-    pace = Pace(world.context.clock, world.report_s)
+    """With an availability topic, it is a bridge that publishes, retained, only what changes."""
+    pace, on_change = Pace(world.context.clock, world.report_s), bool(section.availability_topic)
+    last: dict[str, dict[str, float]] = {}
     while True:
-        plant = world.plant
-        for topic, value, unit in (
-            (section.soc_topic, plant.soc_pct, "%"),
-            (section.battery_topic, section.battery_sign * plant.battery_w, "W"),
-            (section.pv_topic, section.pv_sign * plant.pv_w, "W"),
-        ):
-            if topic:
-                time_ms = round(plant.time_s * 1000)  # the real router's unit, not RFC 8428's
-                payload = payloads.senml(round(value, 2), unit, topic.rpartition("/")[2], time_ms)
-                await connection.publish(mqtt.Message(topic, payload))
+        plant, by_topic = world.plant, dict[str, dict[str, float]]()
+        for name, source in section.sources.items():
+            value = round(getattr(plant, name), 2) / source.factor
+            by_topic.setdefault(source.topic, {})[source.path] = value
+        for topic, numbers in by_topic.items():
+            if not on_change or numbers != last.get(topic):
+                payload = _payload(section, topic, numbers, plant.time_s)
+                await connection.publish(mqtt.Message(topic, payload, retained=on_change))
+        last = by_topic
         await pace.wait()
+
+
+def _payload(
+    section: MqttRouterSection, topic: str, numbers: dict[str, float], time_s: float
+) -> bytes:
+    if "" not in numbers:
+        return payloads.encode("senml" if section.payload == "senml" else "json", numbers)
+    if section.payload != "senml":
+        return payloads.encode(section.payload, numbers)
+    unit = "%" if topic == section.soc_topic else "W"
+    time_ms = round(time_s * 1000)  # the real router's unit, not RFC 8428's
+    return payloads.senml(numbers[""], unit, topic.rpartition("/")[2], time_ms)
