@@ -28,6 +28,9 @@ class ModbusRouterSection(ModbusKeys, RouterSection):
         "`max_export_w` need it, because the device runs the site alone when wattkeep stops.",
     )
 
+    def target(self, settings: Settings) -> str:
+        return self.where
+
     def faults(self, settings: Settings) -> Iterator[Fault]:
         meter = settings.get(MeterSection)
         yield from self.line_faults(meter)

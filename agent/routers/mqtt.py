@@ -16,6 +16,7 @@ from agent.links.supervisor import supervise
 from agent.routers.router import Report, Router, RouterSection, export_limit_w
 from agent.settings import values
 from agent.settings.schema import Fault, Settings, key
+from agent.settings.sections.mqtt import MqttSection
 from agent.settings.sections.strategy import StrategySection
 from strategies.control.snapshot import Command
 
@@ -145,6 +146,10 @@ class MqttRouterSection(RouterSection):
         elif alike and self.pv_release_value == _MPPT_MODE:
             cause = f"the release would be a PV limit of {_MPPT_MODE * limit.factor:g} W"
             yield Fault("pv_release_value", cause, "Set pv_release_value to the full power.")
+
+    def target(self, settings: Settings) -> str:
+        broker = settings[MqttSection]
+        return f"{self.setpoint_topic} at {broker.host}:{broker.port}"
 
     def cautions(self, settings: Settings) -> Iterator[str]:
         if not self.pv_limit_topic and math.isfinite(export_limit_w(settings)):

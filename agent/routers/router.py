@@ -55,6 +55,10 @@ class RouterSection(Section):
         "the meter's",
     )
 
+    def target(self, settings: Settings) -> str:
+        """Which battery this section commands. Two that give the same text would fight over it."""
+        raise NotImplementedError
+
     def cautions(self, settings: Settings) -> Iterator[str]:
         """What this router cannot do for this site, short of a reason to refuse it."""
         return iter(())

@@ -68,7 +68,8 @@ class SunSpecRouter:
         self._where = device.connection.where
         self._rated_w: float | None = None  # None if the output cannot be limited
         self._refreshed_s = dict.fromkeys((STORAGE, CONTROLS), -math.inf)
-        self._asked_w = self._measured_w = 0.0
+        self._asked_w = 0.0
+        self._takes_at_most_w = math.inf  # finite while the battery refuses charge
         self._followed_s = context.clock.monotonic_s()  # when the battery last took what was asked
 
     async def inspect(self) -> None:
@@ -90,15 +91,12 @@ class SunSpecRouter:
             raise DeviceError(f"{self._where} {cause}; drop unircon and max_export_w")
 
     async def reports(self) -> AsyncIterator[Report]:
-        clock = self._context.clock
-        pace = Pace(clock, self._section.interval_s)
+        pace = Pace(self._context.clock, self._section.interval_s)
         while True:
             soc_pct = (await self._device.read(STORAGE)).value("ChaState")
             battery_w, pv_w = dc_powers(await self._device.read(MPPT))
             if battery_w is not None:
-                self._measured_w = battery_w
-                if battery_w >= self._asked_w - tolerance_w(self._asked_w):
-                    self._followed_s = clock.monotonic_s()
+                self._watch_battery(battery_w)
             yield Report(soc_pct, battery_w, pv_w)
             await pace.wait()
 
@@ -107,8 +105,7 @@ class SunSpecRouter:
         await self._run_battery(command.battery_w)
         if self._rated_w and command.pv_limit_w is not None:
             # The limit is on the AC output, which is the PV less what the battery takes.
-            refuses = self._context.clock.monotonic_s() - self._followed_s > MAX_LAG_S
-            taken_w = min(self._measured_w, command.battery_w) if refuses else command.battery_w
+            taken_w = min(command.battery_w, self._takes_at_most_w)
             await self._limit_output(100 * (command.pv_limit_w - taken_w) / self._rated_w)
         else:
             await self._lift_limit()
@@ -121,6 +118,12 @@ class SunSpecRouter:
         if not (storage.holds("OutWRte", 100) and storage.holds("InWRte", 100)):
             await self._device.write(storage, OutWRte=100, InWRte=100)
         await self._lift_limit()
+
+    def _watch_battery(self, battery_w: float) -> None:
+        now_s = self._context.clock.monotonic_s()
+        if battery_w >= self._asked_w - tolerance_w(self._asked_w):
+            self._followed_s = now_s
+        self._takes_at_most_w = battery_w if now_s - self._followed_s > MAX_LAG_S else math.inf
 
     async def _run_battery(self, battery_w: float) -> None:
         storage = await self._with_timer(STORAGE, "InOutWRte_RvrtTms")

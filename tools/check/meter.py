@@ -14,6 +14,7 @@ from agent.meters.mqtt import MqttMeterSection
 from agent.meters.profile import Profile
 from tools.check.finding import QUANTITIES, Finding, amount, power_bound_w
 
+GRACE_S = 5.0  # lets a meter that gives up after stale_after_s say why
 MAX_ENERGY_WH = 1e13
 MIN_FLOAT = 1e-4  # no meter resolves less, but a float with its words swapped often is less
 MAX_POLLS = 3  # a polled meter that has no value thrice will not have one later
@@ -21,7 +22,7 @@ MAX_POLLS = 3  # a polled meter that has no value thrice will not have one later
 
 async def examine_meter(context: Context, wait_s: float | None) -> Finding:
     section = context.settings[MeterSection]
-    wait_s = wait_s or section.max_age_s
+    wait_s = wait_s or section.max_age_s + GRACE_S
     finding = Finding("meter", _name(section))
     try:
         reading = await _read(section, context, wait_s)
@@ -31,7 +32,7 @@ async def examine_meter(context: Context, wait_s: float | None) -> Finding:
         topic = isinstance(section, MqttMeterSection)
         fix = "topic (a retained message does not count)" if topic else "the address and the cable"
         cause = f"no reading within {wait_s:g} s; check {fix}, and interval_s if it sends rarely"
-        return replace(finding, problems=(cause,))
+        return replace(finding, problems=(context.health.causes.get("meter") or cause,))
 
     problems, bound_w = [], power_bound_w(context.settings)
     if odd := _implausible(reading, bound_w):
