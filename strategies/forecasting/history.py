@@ -1,58 +1,81 @@
-"""The last weeks of one power, in quarter hours. Recording it needs no numpy."""
+"""The last weeks of a site's load and PV, in quarter hours. Recording them needs no numpy.
+
+A step is a quarter hour, counted from 1970.
+"""
 
 import math
 from array import array
-from collections.abc import Sequence
-from typing import cast
+from dataclasses import dataclass, field
 
-from strategies.model.series import QUARTER_HOUR_S, Series, cut
+from strategies.model.series import QUARTER_HOUR_S, cut
 
 STEP_S = QUARTER_HOUR_S
-KEPT_DAYS = 56
-KEPT_STEPS = KEPT_DAYS * 86400 // STEP_S
+DAY_STEPS = 86400 // STEP_S
+USED_DAYS = 56
+KEPT_DAYS = USED_DAYS + 7  # so that days stamped by a wrong clock push out none that is in use
 MIN_MEASURED_S = STEP_S / 3  # a mean over less than this does not stand for its quarter hour
 
-_UNKNOWN = array("d", [math.nan])
+_UNKNOWN_DAY = array("d", [math.nan] * DAY_STEPS)
 
 
-class History:
-    def __init__(self) -> None:
-        self._first = 0  # in steps since 1970
-        self._means_w = array("d")
+class Track:
+    """One quantity's means. A clock that steps, however far, only opens another day."""
+
+    def __init__(self, days: "dict[int, array[float]] | None" = None) -> None:
+        self.days = days or {}  # by UTC day since 1970, in the order of their last change
         self._open: int | None = None  # the step that is being measured
-        self._open_ws = self._open_s = 0.0
+        self._sum = self._measured_s = 0.0
 
-    def add(self, start_s: float, end_s: float, power_w: float) -> None:
-        """Record a mean power. A quarter hour that is measured again keeps the newer mean."""
-        if not math.isfinite(power_w):
+    def add(self, start_s: float, end_s: float, mean: float) -> None:
+        """A quarter hour that the clock passes twice keeps the newer mean."""
+        if not math.isfinite(mean):
             return
-        for from_s, to_s in cut(max(start_s, end_s - KEPT_STEPS * STEP_S), end_s, STEP_S):
+        for from_s, to_s in cut(max(start_s, end_s - KEPT_DAYS * 86400), end_s, STEP_S):
             step = int(from_s // STEP_S)
             if step != self._open:
-                self._open, self._open_ws, self._open_s = step, 0.0, 0.0
-            self._open_ws += power_w * (to_s - from_s)
-            self._open_s += to_s - from_s
-            if self._open_s >= MIN_MEASURED_S:
-                self._store(step, self._open_ws / self._open_s)
+                self._open, self._sum, self._measured_s = step, 0.0, 0.0
+            self._sum += mean * (to_s - from_s)
+            self._measured_s += to_s - from_s
+            if self._measured_s >= MIN_MEASURED_S:
+                self._store(step, self._sum / self._measured_s)
 
-    def until(self, time_s: float) -> Series:
-        """The whole quarter hours before a time, as a copy that cannot be changed."""
-        end = int(time_s // STEP_S)
-        first = max(self._first, end - KEPT_STEPS) if self._means_w else end
-        first = min(first, end)
-        means_w = self._means_w[max(0, first - self._first) : max(0, end - self._first)]
-        means_w += _UNKNOWN * (end - first - len(means_w))
-        frozen = cast(Sequence[float], memoryview(means_w).toreadonly())
-        return Series(first * STEP_S, STEP_S, frozen)
+    def between(self, first: int, end: int) -> bytes:
+        """The means of these steps as packed doubles, with NaN where none was measured."""
+        days = range(first // DAY_STEPS, end // DAY_STEPS + 1)
+        packed = b"".join([self.days.get(day, _UNKNOWN_DAY) for day in days])
+        skipped, size = first % DAY_STEPS, _UNKNOWN_DAY.itemsize
+        return packed[skipped * size : (skipped + end - first) * size]
 
-    def _store(self, step: int, mean_w: float) -> None:
-        index = step - self._first
-        if not -KEPT_STEPS < index < len(self._means_w) + KEPT_STEPS or not self._means_w:
-            self._first, self._means_w, index = step, array("d"), 0
-        if index < 0:
-            self._first, self._means_w, index = step, _UNKNOWN * -index + self._means_w, 0
-        self._means_w += _UNKNOWN * (index + 1 - len(self._means_w))
-        self._means_w[index] = mean_w
-        if (excess := index + 1 - KEPT_STEPS) > 0:
-            del self._means_w[:excess]
-            self._first += excess
+    def fill_from(self, older: "Track") -> None:
+        """Take over what the other knows and this one does not."""
+        days = dict(older.days)
+        for day, means in self.days.items():
+            pairs = zip(means, days.pop(day, _UNKNOWN_DAY), strict=True)
+            days[day] = array("d", [old if math.isnan(new) else new for new, old in pairs])
+        self.days = dict(list(days.items())[-KEPT_DAYS:])
+
+    def _store(self, step: int, mean: float) -> None:
+        day, index = divmod(step, DAY_STEPS)
+        means = self.days[day] = self.days.pop(day) if day in self.days else _UNKNOWN_DAY[:]
+        means[index] = mean
+        if len(self.days) > KEPT_DAYS:
+            del self.days[next(iter(self.days))]
+
+
+@dataclass(frozen=True)
+class History:
+    load_w: Track = field(default_factory=Track)
+    pv_w: Track = field(default_factory=Track)  # as delivered
+    curtailed: Track = field(default_factory=Track)  # the share of the time, 0 to 1
+
+    @property
+    def tracks(self) -> dict[str, Track]:
+        return {"load_w": self.load_w, "pv_w": self.pv_w, "curtailed": self.curtailed}
+
+    def learn(
+        self, start_s: float, end_s: float, load_w: float, pv_w: float, pv_curtailed: bool = False
+    ) -> None:
+        self.load_w.add(start_s, end_s, load_w)
+        if math.isfinite(pv_w):
+            self.pv_w.add(start_s, end_s, pv_w)
+            self.curtailed.add(start_s, end_s, float(pv_curtailed))
