@@ -1,0 +1,1 @@
+"""Training a load model on a PC, and scoring forecasts."""
