@@ -2,6 +2,7 @@ import os
 import shutil
 
 import pytest
+import structlog.testing
 
 from tests.support.paths import SHARED
 from tools.simulator import broker as brokers
@@ -42,3 +43,10 @@ def program():
         return path
 
     return find
+
+
+@pytest.fixture
+def logs():
+    """The events that are logged in this process."""
+    with structlog.testing.capture_logs() as events:
+        yield events

@@ -15,6 +15,8 @@ START_GRACE_S = 15.0  # readings that are missing this early are no fault
 _SIGN_FIXES = {
     Culprit.METER: "the meter's sign is wrong; change invert in [meter]",
     Culprit.BATTERY: "the battery's sign is wrong; change battery_positive in [router]",
+    Culprit.REPORT: "the battery's power is reported with the opposite sign to its setpoint; "
+    "make battery_scale in [router] negative",
     Culprit.EITHER: "a sign is wrong; change invert in [meter] if the meter is negative on "
     "import, and otherwise battery_positive in [router]",
 }

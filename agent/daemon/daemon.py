@@ -77,7 +77,9 @@ class Daemon:
             if self.context.read_only:
                 self._log_dry_run(moment)
             heartbeat()
-            await clock.wait(self._readings.changed, max(TICK_S, MIN_REAL_TICK_S * clock.speed))
+            tick_s = max(TICK_S, MIN_REAL_TICK_S * clock.speed)
+            fresh_s = self._readings.fresh_for_s(moment.at_s) + 0.01
+            await clock.wait(self._readings.changed, min(tick_s, fresh_s))
 
     def _tell_services(self, moment: Moment) -> None:
         for name, service in self._services.items():

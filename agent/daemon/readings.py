@@ -43,6 +43,13 @@ class Readings:
             if at_s - reading.at_s > self._max_age_s[name]
         ]
 
+    def fresh_for_s(self, at_s: float) -> float:
+        """How long until a reading goes stale; infinite if one already has."""
+        left_s = min(
+            each.at_s + self._max_age_s[name] - at_s for name, each in self._newest.items()
+        )
+        return left_s if left_s >= 0 else math.inf
+
     def snapshot(self, at_s: float) -> Snapshot | None:
         return None if self.missing(at_s) else Snapshot(at_s, **self._newest)
 

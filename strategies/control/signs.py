@@ -14,22 +14,26 @@ from strategies.control import limits
 from strategies.control.estimator import MAX_LAG_S, METER_DELAY_S, tolerance_w
 from strategies.control.regulator import HOLD_S
 from strategies.control.snapshot import Command, Snapshot
+from strategies.control.trail import Trail
 from strategies.model.site import Site
 
 MIN_STEP_W = 200.0
 MAX_TEST_W = 1500.0
 MAX_TRUST = 5  # agreeing steps that are remembered; each contrary one cancels one
 STRIKES = 3  # mirrored steps in a row that convict
-MAX_TEST_S = 300.0
-UNPROVEN_AT_LIMIT_S = 120.0  # a runaway ends at full power, and may have got there unseen
+MAX_TEST_S = 180.0
+SUSPECT_S = 8.0  # how long the site must look like a runaway, after a contrary step
+UNPROVEN_SUSPECT_S = 120.0  # the same, if it got there unseen
 RETEST_S = 3600.0
 SOC_STEP_PCT = 3.0
+OPPOSITE_REPORTS = 15
 
 
 class Culprit(enum.Enum):
     METER = enum.auto()
     BATTERY = enum.auto()
     EITHER = enum.auto()
+    REPORT = enum.auto()  # the reported battery power, against its own setpoint
 
 
 @dataclass(frozen=True)
@@ -118,73 +122,103 @@ class _ChargeTrend:
             self._from_pct = None
 
 
+class _Echo:
+    """Whether the battery's reports keep matching the negative of its setpoints."""
+
+    def __init__(self) -> None:
+        self._setpoints = Trail()
+        self._report_at_s = -math.inf
+        self._count = 0
+
+    def is_opposite(self, snapshot: Snapshot, setpoint_w: float) -> bool:
+        if self._setpoints.values[-1:] != [setpoint_w]:
+            self._setpoints.add(snapshot.at_s, setpoint_w)
+        report = snapshot.battery_w
+        if report.at_s > self._report_at_s and abs(report.value) > MIN_STEP_W:
+            self._report_at_s = report.at_s
+            asked = self._setpoints.between(report.at_s - MAX_LAG_S)
+            if min(asked) - tolerance_w(0) <= report.value <= max(asked) + tolerance_w(0):
+                self._count = max(0, self._count - 1)
+            elif any(abs(report.value + each) <= tolerance_w(each) for each in asked):
+                self._count += 1
+        return self._count >= OPPOSITE_REPORTS
+
+
 class SignCheck:
     def __init__(self, site: Site) -> None:
         self.culprit: Culprit | None = None
         self._site = site
         self._calm = _Calm()
         self._trend = _ChargeTrend(site.battery.capacity_wh)
+        self._echo = _Echo()
         self._trust: float = 0
-        self._below_limit_at_s = math.inf
+        self._ordinary_at_s = math.inf
         self._test_at_s = math.inf  # when the next test starts, or the present one did
         self._test_w = 0.0
-        self._steps = self._strikes = 0
+        self._at_rest_w = 0.0, 0.0  # grid and PV
+        self._strikes = 0
 
     def forget(self) -> None:
         """Readings were lost, so there is nothing to compare the next ones with."""
-        self._calm, self._below_limit_at_s = _Calm(), math.inf
+        self._calm, self._ordinary_at_s = _Calm(), math.inf
 
     def update(self, snapshot: Snapshot, setpoint_w: float) -> Command | None:
         """Given the last setpoint sent, the command that must replace the regulator's, if any."""
         step = self._calm.update(snapshot, setpoint_w)
         if self._trend.strikes < 2:
             self._trend.update(snapshot)
-        if self._trend.strikes >= 2:
+        if self._echo.is_opposite(snapshot, setpoint_w):
+            self.culprit = Culprit.REPORT
+        elif self._trend.strikes >= 2:
             self.culprit = Culprit.BATTERY
         elif snapshot.at_s >= self._test_at_s:
             return self._test(snapshot, step)
-        elif not self.culprit and self._is_in_doubt(snapshot, setpoint_w, step):
+        elif not self.culprit and self._is_in_doubt(snapshot, step):
             self._test_at_s = snapshot.at_s
             self._test_w = limits.clip(0.6 * snapshot.battery_w.value, -MAX_TEST_W, MAX_TEST_W)
             return self._test(snapshot, None)
         return limits.safe_state(self._site) if self.culprit else None
 
-    def _is_in_doubt(self, snapshot: Snapshot, setpoint_w: float, step: _Step | None) -> bool:
+    def _is_in_doubt(self, snapshot: Snapshot, step: _Step | None) -> bool:
         if step and (step.agrees or step.opposes) and math.isfinite(self._trust):
             self._trust = min(self._trust + (1 if step.agrees else -1), MAX_TRUST)
-        battery = self._site.battery
-        if -0.98 * battery.max_discharge_w < setpoint_w < 0.98 * battery.max_charge_w:
-            self._below_limit_at_s = snapshot.at_s
-        stuck = snapshot.at_s > self._below_limit_at_s + UNPROVEN_AT_LIMIT_S
-        testable = abs(snapshot.battery_w.value) > 2 * MIN_STEP_W
-        return testable and (self._trust < 0 or (self._trust == 0 and stuck))
+        battery_w = snapshot.battery_w.value
+        testable = abs(battery_w) > 2 * MIN_STEP_W
+        # A runaway ends with the meter showing all of the battery's power, and calling for more.
+        if not testable or snapshot.grid_w.value / battery_w > -0.8:
+            self._ordinary_at_s = snapshot.at_s
+        self._ordinary_at_s = min(self._ordinary_at_s, snapshot.at_s)
+        suspect_s = snapshot.at_s - self._ordinary_at_s
+        if self._trust <= -MAX_TRUST:
+            return testable
+        return self._trust <= 0 and suspect_s > (SUSPECT_S if self._trust else UNPROVEN_SUSPECT_S)
 
     def _test(self, snapshot: Snapshot, step: _Step | None) -> Command | None:
         """Rest, then the test power, in turn."""
-        safe = limits.safe_state(self._site)
+        safe, calm = limits.safe_state(self._site), self._calm.last
+        resting = calm is not None and abs(calm.battery_w.value) < MIN_STEP_W / 2
+        if calm and resting:
+            self._at_rest_w = calm.grid_w.value, calm.pv_w.value
         if step:
-            self._steps += 1
             self._strikes = self._strikes + 1 if step.mirrors else 0
         if step and step.agrees:
             self.culprit, self._trust = None, math.inf
         elif self._strikes >= STRIKES:
-            self.culprit = self.culprit or self._blame(snapshot)
+            self.culprit = self.culprit or self._blame(*self._at_rest_w)
         elif snapshot.at_s > self._test_at_s + MAX_TEST_S:
-            self._trust = 1  # too restless to tell: go on, and wait for a new doubt
-        elif self._steps % 2 == 0 or self._calm.last is None:
-            return safe
-        else:
+            self._trust = MAX_TRUST  # too restless to tell: go on, and wait for new doubts
+        elif resting:
             allowed = limits.power_range(self._site.battery, snapshot.soc_pct.value, HOLD_S)
             power_w = float(int(limits.clip(self._test_w, *allowed)))
-            at_rest_w = self._calm.last.grid_w.value - self._calm.last.battery_w.value
-            return Command(power_w, safe.pv_limit_w, at_rest_w + power_w)
-        self._steps = self._strikes = 0
+            return Command(power_w, safe.pv_limit_w, self._at_rest_w[0] + power_w)
+        else:
+            return safe
+        self._strikes = 0
         self._test_at_s = snapshot.at_s + RETEST_S if self.culprit else math.inf
         return safe if self.culprit else None
 
-    def _blame(self, at_rest: Snapshot) -> Culprit:
+    def _blame(self, grid_w: float, pv_w: float) -> Culprit:
         """The two faults look alike at the meter. A house never has a load below zero, though."""
-        grid_w, pv_w = at_rest.grid_w.value, at_rest.pv_w.value
         if self._trend.agrees is not None:
             return Culprit.METER if self._trend.agrees else Culprit.BATTERY
         if abs(grid_w) > pv_w + tolerance_w(pv_w):

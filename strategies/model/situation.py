@@ -37,7 +37,7 @@ class Situation:
     pv_forecast: Curve | None = None
     spot: Curve | None = None  # published prices, and estimates beyond them
     load_history: Series | None = None  # the last weeks, up to now; NaN where not measured
-    pv_history: Series | None = None  # the same, and NaN where the PV was curtailed
+    pv_history: Series | None = None  # the same; where curtailed, an estimate or NaN
     month_peak_w: float = 0.0  # the month's highest 15-minute import so far
 
 
