@@ -90,8 +90,13 @@ class MqttRouterSection(RouterSection):
         values.text, "", "The same for the release.", "`pv_limit_path`, if they share a topic"
     )
     soc_scale: float = key(_SCALE, 1.0, "% for each unit of the value: 100 for a fraction.")
-    battery_scale: float = key(_SCALE, 1.0, "W for each unit of the battery power: 1000 for kW.")
-    pv_scale: float = key(_SCALE, 1.0, "The same for the PV power.")
+    battery_scale: float = key(
+        values.number(-1e6, 1e6),
+        1.0,
+        "W for each unit of the reported battery power: 1000 for kW. Negative if its sign is "
+        "opposite to the setpoint's.",
+    )
+    pv_scale: float = key(_SCALE, 1.0, "W for each unit of the PV power.")
     setpoint_scale: float = key(_SCALE, 1.0, "The same for the setpoint.")
     pv_limit_scale: float = key(_SCALE, 1.0, "The same for the PV limit.")
     availability_topic: str | None = key(
@@ -109,6 +114,8 @@ class MqttRouterSection(RouterSection):
         if strategy and strategy.name == "unircon" and not self.pv_limit_topic:
             cause = "unircon has to curtail the PV when the battery is full"
             yield Fault("pv_limit_topic", cause, "Give the topic, or choose self_consumption.")
+        if abs(self.battery_scale) < 1e-6:
+            yield Fault("battery_scale", "every value would be 0", "Give the W for each unit.")
         yield from self._topic_faults()
         if self.payload != "senml" and self.pv_limit_topic == _PV_LIMIT_TOPIC:
             cause = "PV limits would go to the Storage4Grid router's topic"

@@ -20,8 +20,7 @@ from agent.settings import values
 from agent.settings.schema import Fault, Settings, key
 from agent.settings.sections.battery import BatterySection
 from agent.sunspec.device import Device, discover
-from agent.sunspec.models import CONTROLS, MPPT, NAMEPLATE, SETTINGS, STORAGE, Model
-from strategies.control.estimator import MAX_LAG_S, tolerance_w
+from agent.sunspec.models import CONTROLS, INVERTERS, MPPT, NAMEPLATE, SETTINGS, STORAGE, Model
 from strategies.control.limits import clip
 from strategies.control.snapshot import Command
 
@@ -68,9 +67,7 @@ class SunSpecRouter:
         self._where = device.connection.where
         self._rated_w: float | None = None  # None if the output cannot be limited
         self._refreshed_s = dict.fromkeys((STORAGE, CONTROLS), -math.inf)
-        self._asked_w = 0.0
-        self._takes_at_most_w = math.inf  # finite while the battery refuses charge
-        self._followed_s = context.clock.monotonic_s()  # when the battery last took what was asked
+        self._charging_w = 0.0  # as last measured
 
     async def inspect(self) -> None:
         """Refuse an inverter that lacks what this site needs. It only reads."""
@@ -96,16 +93,17 @@ class SunSpecRouter:
             soc_pct = (await self._device.read(STORAGE)).value("ChaState")
             battery_w, pv_w = dc_powers(await self._device.read(MPPT))
             if battery_w is not None:
-                self._watch_battery(battery_w)
+                self._charging_w = max(0.0, battery_w)
+                pv_w = pv_w and await self._less_losses(pv_w, battery_w)
             yield Report(soc_pct, battery_w, pv_w)
             await pace.wait()
 
     async def send(self, command: Command) -> None:
-        self._asked_w = command.battery_w
         await self._run_battery(command.battery_w)
         if self._rated_w and command.pv_limit_w is not None:
             # The limit is on the AC output, which is the PV less what the battery takes.
-            taken_w = min(command.battery_w, self._takes_at_most_w)
+            # It may take less than it is asked to, and the regulator must then see the surplus.
+            taken_w = self._charging_w if command.battery_w > 0 else command.battery_w
             await self._limit_output(100 * (command.pv_limit_w - taken_w) / self._rated_w)
         else:
             await self._lift_limit()
@@ -119,11 +117,11 @@ class SunSpecRouter:
             await self._device.write(storage, OutWRte=100, InWRte=100)
         await self._lift_limit()
 
-    def _watch_battery(self, battery_w: float) -> None:
-        now_s = self._context.clock.monotonic_s()
-        if battery_w >= self._asked_w - tolerance_w(self._asked_w):
-            self._followed_s = now_s
-        self._takes_at_most_w = battery_w if now_s - self._followed_s > MAX_LAG_S else math.inf
+    async def _less_losses(self, pv_w: float, battery_w: float) -> float:
+        """The PV as the AC side sees it. Else the losses would count as load, and be exported."""
+        model = next((each for each in self._device.places if each in INVERTERS), None)
+        output_w = (await self._device.read(model)).value("W") if model else None
+        return pv_w if output_w is None else clip(output_w + battery_w, 0.0, pv_w)
 
     async def _run_battery(self, battery_w: float) -> None:
         storage = await self._with_timer(STORAGE, "InOutWRte_RvrtTms")

@@ -8,6 +8,7 @@ from agent.links.registers import Register
 MARKER = [0x5375, 0x6E53]  # "SunS"
 END = 0xFFFF
 NAMEPLATE, SETTINGS, CONTROLS, STORAGE, MPPT = 120, 121, 123, 124, 160
+INVERTERS = (101, 102, 103, 111, 112, 113)
 METERS = (201, 202, 203, 204, 211, 212, 213, 214)
 MAX_EXPONENT = 10
 
@@ -31,6 +32,8 @@ _FORMATS = {
     **dict.fromkeys(("enum16", "bitfield16", "count"), "uint16"),
     **{"sunssf": "int16", "acc32": "uint32"},
 }
+_INTEGER_INVERTER = {"W": Point(14, "int16", "W_SF"), "W_SF": Point(15, "sunssf")}
+_FLOAT_INVERTER = {"W": Point(22, "float32")}
 _INTEGER_METER = {
     "W": Point(18, "int16", "W_SF"),
     "W_SF": Point(22, "sunssf"),
@@ -69,6 +72,7 @@ POINTS: dict[int, dict[str, Point]] = {
         "N": Point(8, "count"),
         "DCW": Point(FIRST_MODULE + 11, "uint16", "DCW_SF"),  # the first module's
     },
+    **{model: _INTEGER_INVERTER if model < 110 else _FLOAT_INVERTER for model in INVERTERS},
     **{model: _INTEGER_METER if model < 210 else _FLOAT_METER for model in METERS},
 }
 

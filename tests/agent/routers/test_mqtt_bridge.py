@@ -92,6 +92,12 @@ def test_one_json_topic_carries_every_value(tmp_path):
     }
 
 
+def test_a_negative_battery_scale_turns_the_report_alone(tmp_path):
+    keys = STATE | PLAIN | {"battery_scale": -1000}
+    assert reports(tmp_path, keys, (0, Message("state", FULL)))[0].battery_w == 1200
+    assert section(tmp_path, keys).messages(Command(500, None))[0].payload == b"-500"
+
+
 def test_unchanged_values_stay_fresh_only_while_the_bridge_is_online(tmp_path):
     seen = reports(
         tmp_path,
@@ -113,6 +119,7 @@ def test_unchanged_values_stay_fresh_only_while_the_bridge_is_online(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
+        ({"battery_scale": 0}, "every value would be 0"),
         (STATE | {"pv_path": ""}, "nothing tells them apart"),
         (ONE_TOPIC | {"pv_limit_path": "bat"}, "nothing tells them apart"),
         (ONE_TOPIC | {"payload": "plain"}, "cannot hold both"),

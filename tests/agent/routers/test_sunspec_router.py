@@ -21,7 +21,7 @@ MODE, OUT_RATE, IN_RATE, TIMER, GRID_CHARGE = 40065, 40072, 40073, 40075, 40077
 IN_FLASH = (TIMER, LIMIT_TIMER, GRID_CHARGE)
 
 
-def gen24(limit_timer=0, **storage):
+def gen24(limit_timer=0, dc_w=(1000, 200, 0, 300), **storage):
     storage = {
         **{"WChaMax": 5000, "WChaMax_SF": 0, "ChaState": 5550, "ChaState_SF": -2, "ChaGriSet": 0},
         **{"StorCtl_Mod": 0, "OutWRte": 10_000, "InWRte": 10_000, "InOutWRte_SF": -2},
@@ -29,7 +29,7 @@ def gen24(limit_timer=0, **storage):
         **storage,
     }
     limit = {"WMaxLimPct": 10_000, "WMaxLimPct_SF": -2, "WMaxLimPct_RvrtTms": limit_timer}
-    modules = [{"DCW": power_w} for power_w in (1000, 200, 0, 300)]
+    modules = [{"DCW": power_w} for power_w in dc_w]
     models = model(121, WMax=1000, WMax_SF=1), model(123, WMaxLim_Ena=0, **limit)
     return Fixed({40000: chain(*models, model(124, **storage), model(160, modules, N=4, DCW_SF=0))})
 
@@ -81,15 +81,13 @@ async def test_grid_charging_is_not_enabled_where_it_is_forbidden(tmp_path):
 
 
 async def test_the_output_limit_is_the_pv_limit_less_what_the_battery_takes(tmp_path):
-    inverter, clock = gen24(), ManualClock()
-    async with connected(site(tmp_path), inverter, clock) as router:
+    inverter = gen24(dc_w=(3000, 0, 1000, 0))
+    async with connected(site(tmp_path), inverter) as router, closing(router.reports()) as reports:
+        await anext(reports)
         await router.send(Command(3000, 3500, 0))
-        assert held(inverter, LIMIT, LIMIT_ON, LIMIT_TIMER) == [500, 1, 30]
-        clock.at_s += 20
-        async with closing(router.reports()) as reports:
-            assert (await anext(reports)).battery_w == -300  # it has not followed
-        await router.send(Command(3000, 3500, 0))
-        assert held(inverter, LIMIT) == [3800]
+        assert held(inverter, LIMIT, LIMIT_ON, LIMIT_TIMER) == [2500, 1, 30]
+        await router.send(Command(0, 700))
+        assert held(inverter, LIMIT) == [700]
         await router.send(Command(0, None, 0))
         assert held(inverter, LIMIT_ON) == [0]
 

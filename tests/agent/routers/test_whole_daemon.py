@@ -1,5 +1,7 @@
 """The whole daemon over each kind of router. What is expected is never a device's own mode."""
 
+from dataclasses import replace
+
 import pytest
 
 from agent.links.context import Context
@@ -36,6 +38,17 @@ async def test_sunspec_curtails_for_a_full_battery_on_a_shared_serial_line(tmp_p
     settings = one_device(tmp_path, "sunspec", address="./port", strategy=UNIRCON)
     async with rig(settings, load_w=700, pv_w=4000, soc_pct=100) as site:
         await site.settles(battery_w=0, grid_w=0, pv_w=700)
+
+
+async def test_sunspec_comes_to_rest_with_a_battery_that_takes_less_than_it_is_asked(tmp_path):
+    settings = one_device(tmp_path, "sunspec", strategy=UNIRCON)
+    async with rig(settings, load_w=500, pv_w=4000, speed=SPEED) as site:
+        site.plant.battery = replace(site.plant.battery, max_charge_w=500)
+        for _ in range(5):
+            await site.settles(battery_w=500, grid_w=0)
+        before_wh = site.plant.totals.export_wh
+        await site.world.context.clock.sleep(20)
+        assert site.plant.totals.export_wh - before_wh < 0.5
 
 
 async def test_sunspec_ends_a_forced_discharge_by_itself_when_the_daemon_dies(

@@ -14,10 +14,11 @@ from tools.simulator.devices.modbus import Image, Unit
 from tools.simulator.world import World
 
 BASE = 40000
-COMMON, INVERTER, METER = 1, 103, 213
+COMMON, INVERTER, METER = 1, 113, 213
 LABELS = ("MPPT 1", "MPPT 2", "StCha 3", "StDisCha 4")
-LENGTHS = {COMMON: 65, INVERTER: 50, SETTINGS: 30, CONTROLS: 24, STORAGE: 24, MPPT: 88, METER: 124}
+LENGTHS = {COMMON: 65, INVERTER: 60, SETTINGS: 30, CONTROLS: 24, STORAGE: 24, MPPT: 88, METER: 124}
 DEFAULT_PV_PEAK_W = 10_000.0
+PV_EFFICIENCY = 0.96  # the strings are measured on the DC side
 # By model: the switch of its control, and the timer that turns that off again.
 TIMED = {
     STORAGE: ("StorCtl_Mod", "InOutWRte_RvrtTms"),
@@ -107,7 +108,9 @@ class SunSpecDevice(Unit):
         plant = self._world.plant
         if self._inverter:
             self.put(STORAGE, ChaState=plant.soc_pct)
-            powers_w = (0.6 * plant.pv_w, 0.4 * plant.pv_w, plant.battery_w, -plant.battery_w)
+            self.put(INVERTER, W=plant.pv_w - plant.battery_w)
+            dc_w = plant.pv_w / PV_EFFICIENCY
+            powers_w = (0.6 * dc_w, 0.4 * dc_w, plant.battery_w, -plant.battery_w)
             for module, power_w in enumerate(powers_w):
                 self.put(MPPT, module, DCW=max(0.0, power_w))
         if self._meter and isinstance(self._meter.profile, SunSpecProfile):
