@@ -18,9 +18,11 @@ SECTIONS = {
     "meter": "agent.meters.meter:MeterSection",
     "router": "agent.routers.router:RouterSection",
     "mqtt": "agent.settings.sections.mqtt:MqttSection",
+    "web": "agent.settings.sections.web:WebSection",
+    "home_assistant": "agent.settings.sections.home_assistant:HomeAssistantSection",
 }
 MODEL_SECTIONS = ("site", "strategy", "battery", "tariff")
-DAEMON_SECTIONS = (*MODEL_SECTIONS, "forecast", "meter", "router", "mqtt")
+DAEMON_SECTIONS = (*MODEL_SECTIONS, "forecast", "meter", "router", "mqtt", "web", "home_assistant")
 MAX_PROBLEMS = 30
 _SECRET_KEYS = ("password_file", "key_file")
 

@@ -19,6 +19,7 @@ from agent.settings.model import controlled_site_of
 from agent.settings.sections.site import SiteSection
 from agent.settings.sections.strategy import StrategySection
 from agent.settings.sections.tariff import TariffSection
+from agent.settings.sections.web import WebSection
 from strategies.model.series import QUARTER_HOUR_S, cut
 from strategies.model.site import Site
 from strategies.model.tariff import Tariff
@@ -79,8 +80,11 @@ async def play(folder: Path, overrides: list[str], day_s: float, keep_running: b
     async with simulation(world) as broker, _daemon(options, folder / "daemon.log", stop):
         strategy = settings[StrategySection].name
         print(f"A made-up day in {day_s:g} s: the daemon runs {strategy} over Modbus and {broker}.")
+        if url := settings[WebSection].url:
+            print(f"Watch it at {url}{'' if keep_running else ' (--keep-running keeps it there)'}")
         print(
-            f"Battery power is positive on charge, and grid power on import.\n\n{readout.HEADING}"
+            f"Battery power is positive on charge, and grid power on import.\n\n{readout.HEADING}",
+            flush=True,
         )
         bill = Bill(site, tariff) if tariff else None
         await _follow(world, today.timestamp(), bill, stop)
@@ -88,7 +92,9 @@ async def play(folder: Path, overrides: list[str], day_s: float, keep_running: b
         if bill:
             _print_saving(bill, settings[SiteSection].currency, plant.soc_pct)
         if keep_running and not stop.is_set():
-            print("\nStill running. Press Ctrl-C to stop.", flush=True)
+            print(
+                f"\nStill running{f' at {url}' if url else ''}. Press Ctrl-C to stop.", flush=True
+            )
             await stop.wait()
 
 
@@ -97,6 +103,7 @@ def _fast_site(folder: Path, interval_s: float) -> list[str]:
     return [
         f"site.data_dir={folder}",
         f"mqtt.port={free_port()}",
+        f"web.listen={HOST}:{free_port()}",
         f"meter.address=tcp://{HOST}:{free_port()}",
         f"meter.interval_s={interval_s}",
         f"meter.stale_after_s={min(3600, 60 * interval_s)}",

@@ -1,0 +1,1 @@
+"""The site as a device in Home Assistant, through MQTT discovery."""

@@ -1,0 +1,1 @@
+"""The page and its HTTP routes. ``server``, ``routing`` and ``access`` know nothing of a site."""

@@ -1,0 +1,1 @@
+"""A running daemon's status, in a terminal."""
