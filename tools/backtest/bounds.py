@@ -16,14 +16,17 @@ GAP = 1e-4  # counts only where prices call for binaries
 
 
 def without_battery(case: Case) -> Run:
-    """The same site with no controller: PV is curtailed only to keep the export limit."""
+    """It curtails wherever that pays, so that a saving against it is the battery's alone."""
     site = replace(case.site, battery=replace(case.site.battery, max_charge_w=0, max_discharge_w=0))
-    run, order = Run(), Order("no battery")
-    for each in case.intervals:
-        flows = NO_FLOW
+    orders = Order("export"), Order("never export", max_export_w=0), Order("no PV", max_pv_w=0)
+    run, prices = Run(), case.tariff.prices(case.edges_s, site.timezone, case.spot)
+    for each, buy, sell in zip(case.intervals, *prices, strict=True):
+        choices = [NO_FLOW]
         if each.measured:
-            flows = settle(order, site, each.load_w, each.pv_w, case.soc_pct, case.load.step_s)
-        run.add(flows, case.soc_pct)
+            state = each.load_w, each.pv_w, case.soc_pct, case.load.step_s
+            choices = [settle(order, site, *state) for order in orders]
+        costs = [flows.grid_w * (buy if flows.grid_w > 0 else sell) for flows in choices]
+        run.add(choices[costs.index(min(costs))], case.soc_pct)
     return run
 
 

@@ -1,0 +1,1 @@
+"""The stochastic strategy: dynamic programming over scenarios, with numpy alone."""
