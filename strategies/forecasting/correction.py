@@ -16,7 +16,6 @@ from strategies.forecasting.days import (
     Layout,
     all_day,
     known_mean,
-    ratio,
 )
 from strategies.forecasting.history import DAY_STEPS, USED_DAYS
 
@@ -51,10 +50,10 @@ class Correction:
         Both arguments hold the last ``BACK_STEPS`` and then the present reading.
         """
         known = np.isfinite(errors_w)
-        members = _MEMBERS * (known * sizes_w)
-        totals_w = members.sum(axis=1)
-        members = ratio(members, totals_w[:, None])
-        seen = ratio(_MEMBERS @ np.where(known, errors_w, 0.0), totals_w)
+        known_w = known * sizes_w
+        totals_w = np.maximum(_MEMBERS @ known_w, 1e-9)  # an empty group then counts for nothing
+        members = _MEMBERS * (known_w / (totals_w @ _MEMBERS))
+        seen = _MEMBERS @ np.where(known, errors_w, 0.0) / totals_w
         pulls = np.linalg.solve(members @ self._among_seen @ members.T + self._noise, seen)
         return np.convolve(self._alike[:-1], pulls @ members, "valid")
 
@@ -98,10 +97,11 @@ class Expected:
         errors_w, sizes_w = seen_w - self.powers_w[back], self.sizes_w[back]
         if at_least is not None:
             errors_w[at_least & (errors_w < 0)] = np.nan
+        largest_w = sizes_w.max()
         # At night the PV's error is nil, which says nothing of the weather.
-        errors_w[sizes_w <= 0.01 * sizes_w.max()] = np.nan
+        errors_w[sizes_w <= 0.01 * largest_w] = np.nan
         # At dawn a few watts are many times the usual error, and say little about noon.
-        sizes_w = np.maximum(sizes_w, 0.15 * sizes_w.max())
+        sizes_w = np.maximum(sizes_w, 0.15 * largest_w)
         powers_w = self.powers_w[ahead] + self.sizes_w[ahead] * correction.ahead(errors_w, sizes_w)
         highest_w = np.fmax.reduce(seen_w, initial=self.highest_w)
         bounded_w: Floats = np.minimum(np.maximum(powers_w, self.lowest_w), highest_w)

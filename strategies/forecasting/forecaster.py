@@ -42,17 +42,18 @@ class _Cache:
     def __init__(self) -> None:
         self._expected: Expected | None = None
         self._before_today: object = None
-        self._so_far = b""
+        self._so_far: list[bytes] = []
 
-    def get(self, before_today: object, so_far_w: Floats, make: Callable[[], Expected]) -> Expected:
-        expected = self._expected
-        if (
-            expected is None
-            or before_today != self._before_today
-            or not (expected.settled or so_far_w.tobytes() == self._so_far)
-        ):
+    def get(
+        self, before_today: object, so_far_w: Sequence[Floats], make: Callable[[], Expected]
+    ) -> Expected:
+        expected = self._expected if before_today == self._before_today else None
+        if expected and expected.settled:
+            return expected
+        so_far = [each.tobytes() for each in so_far_w]
+        if not expected or so_far != self._so_far:
             expected = self._expected = make()
-            self._before_today, self._so_far = before_today, so_far_w.tobytes()
+            self._before_today, self._so_far = before_today, so_far
         return expected
 
 
@@ -108,7 +109,7 @@ class Forecaster:
             )
             return Expected.of(layout, table_w, expected_w, np.ones(DAY_STEPS))
 
-        expected = self._load_cache.get((today, before_today_w.tobytes()), so_far_w, expect)
+        expected = self._load_cache.get((today, before_today_w.tobytes()), (so_far_w,), expect)
         return past_w, expected.corrected(step, seen_w, self._load_correction)
 
     def _pv(self, situation: Situation, now: datetime, step: int) -> tuple[Floats, Floats]:
@@ -118,7 +119,7 @@ class Forecaster:
         past_w = np.frombuffer(self._history.pv_w.between(first, step))
         curtailed = np.frombuffer(self._history.curtailed.between(first, step)) > CURTAILED_SHARE
         seen_w, so_far_w = _with_reading(past_w, situation.pv_w)
-        at_least = np.append(curtailed, situation.pv_curtailed)
+        at_least = np.concatenate([curtailed, [situation.pv_curtailed]])
         free_w = np.where(at_least[: len(so_far_w)], np.nan, so_far_w)
 
         def expect() -> Expected:
@@ -133,9 +134,9 @@ class Forecaster:
             return Expected.of(layout, table_w, expected_w, sun.arch(noon_h - 5, 10))
 
         key = first, peak_w, past_w[:whole].tobytes(), curtailed[:whole].tobytes()
-        expected = self._pv_cache.get(key, np.append(so_far_w, free_w), expect)
+        expected = self._pv_cache.get(key, (so_far_w, free_w), expect)
         ahead_w = expected.corrected(step, seen_w, self._pv_correction, at_least[-len(seen_w) :])
-        history_w = np.append(expected.past_w, free_w[whole : len(past_w)])
+        history_w = np.concatenate([expected.past_w, free_w[whole : len(past_w)]])
         return history_w, np.minimum(np.maximum(ahead_w, 0), peak_w)
 
     def _modelled(self, layout: Layout, table_w: Floats) -> Floats:
@@ -155,8 +156,9 @@ class Forecaster:
 
 def _with_reading(past_w: Floats, reading_w: float) -> tuple[Floats, Floats]:
     """What corrects a forecast; and what a first guess rests on, if only the present reading."""
-    seen_w = np.append(past_w, reading_w if math.isfinite(reading_w) else math.nan)
-    return seen_w[-BACK_STEPS - 1 :], seen_w if np.isnan(past_w).all() else past_w
+    seen_w = np.concatenate([past_w, [reading_w if math.isfinite(reading_w) else math.nan]])
+    nothing_known = math.isnan(past_w[-1]) and np.isnan(past_w).all()
+    return seen_w[-BACK_STEPS - 1 :], seen_w if nothing_known else past_w
 
 
 def _series(first_step: int, values: Floats) -> Series:

@@ -6,6 +6,7 @@ A step is a quarter hour, counted from 1970.
 import math
 from array import array
 from dataclasses import dataclass, field
+from itertools import repeat
 
 from strategies.model.series import QUARTER_HOUR_S, cut
 
@@ -42,7 +43,7 @@ class Track:
     def between(self, first: int, end: int) -> bytes:
         """The means of these steps as packed doubles, with NaN where none was measured."""
         days = range(first // DAY_STEPS, end // DAY_STEPS + 1)
-        packed = b"".join([self.days.get(day, _UNKNOWN_DAY) for day in days])
+        packed = b"".join(map(self.days.get, days, repeat(_UNKNOWN_DAY)))
         skipped, size = first % DAY_STEPS, _UNKNOWN_DAY.itemsize
         return packed[skipped * size : (skipped + end - first) * size]
 

@@ -29,7 +29,7 @@ SITES = {
     "enphase_home": "Europe/Amsterdam",
     **{f"citylearn_0{number}": "America/Los_Angeles" for number in range(1, 6)},
 }
-# No constant was chosen on these. Each has its zone and the first day that is tested.
+# Sites outside that set, each with its zone and the first day that is tested.
 OTHERS = {
     "data/doe_hospital_phoenix.csv.gz": ("America/Phoenix", 200),
     "exports/enedis_linky_30min.csv": ("Europe/Paris", 60),
@@ -106,9 +106,11 @@ def _speed():
     yield Figure("train on a year of quarter hours, with the report", used_s, "CPU s", 10)
     readings = [(time_s, habit_w(time_s), sun_w(time_s)) for time_s in year.edges_s]
     for label, model in (("no model", None), ("a model", trained(noisy_load(28)))):
-        forecaster, start_s = Forecaster(ZONE, model), time.thread_time()
+        forecaster, used_s = Forecaster(ZONE, model), 0.0
         for time_s, load_w, pv_w in readings:
+            start_s = time.thread_time()
             forecaster.complete(Situation(time_s, SITE, 50, load_w, pv_w))
+            used_s += time.thread_time() - start_s
             forecaster.learn(time_s, time_s + 3600, load_w, pv_w)
-        each_ms = 1000 * (time.thread_time() - start_s) / len(readings)
-        yield Figure(f"learn and forecast, each hour of a year, with {label}", each_ms, "CPU ms")
+        each_ms = 1000 * used_s / len(readings)
+        yield Figure(f"a forecast, each hour of a year, with {label}", each_ms, "CPU ms")

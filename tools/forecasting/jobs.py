@@ -1,14 +1,11 @@
 """The work of ``forecast train``, ``predict`` and ``score``, between the options and the files."""
 
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from datetime import date, datetime, timedelta, tzinfo
 from pathlib import Path
 
 import numpy as np
-from rich.console import Console
-from rich.progress import Progress as Bars
 
 from agent.errors import DeviceError, bad_input
 from agent.files.text import write_atomically
@@ -16,11 +13,12 @@ from agent.outlook.model_file import encode_model
 from strategies.forecasting.days import HOUR_STEPS, Floats, Layout
 from strategies.forecasting.history import STEP_S, USED_DAYS
 from strategies.forecasting.model import RECENT_DAYS, LoadModel
+from tools.cli.output import progress
 from tools.export import as_csv
 from tools.forecasting import scoring
 from tools.forecasting.hours import Hours, hour_means
 from tools.forecasting.scoring import Trace
-from tools.forecasting.training import MIN_DAYS, Days, Progress, Recipe, train
+from tools.forecasting.training import MIN_DAYS, Days, Recipe, train
 
 HELD_BACK_SHARE = 0.2
 MAX_SKIPS_LISTED = 10
@@ -43,8 +41,8 @@ def train_and_save(
     if len(days.dates) < MIN_DAYS:
         cause = f"it has {len(days.dates)} whole days, and training needs {MIN_DAYS}"
         raise bad_input(source, None, cause, "Give a longer history; a year is best.")
-    with _progress(f"Training on {len(days.dates)} days") as progress:
-        model = train(hours, days, recipe, progress)
+    with progress(f"Training on {len(days.dates)} days") as done:
+        model = train(hours, days, recipe, done)
     write_atomically(output, encode_model(model))
 
     held_back = None
@@ -70,10 +68,10 @@ def score(
         if len(days.dates) < MIN_DAYS:
             say(f"{recipe.method} is left out: it needs {MIN_DAYS} whole days before {first_day}.")
             continue
-        with _progress(f"Training {recipe.method} on the days before {first_day}") as progress:
-            models.append(train(hours, days, recipe, progress))
-    with _progress(f"Forecasting each day from {first_day}") as progress:
-        return scoring.score(hours, first_day, models, progress, pv)
+        with progress(f"Training {recipe.method} on the days before {first_day}") as done:
+            models.append(train(hours, days, recipe, done))
+    with progress(f"Forecasting each day from {first_day}") as done:
+        return scoring.score(hours, first_day, models, done, pv)
 
 
 def predict(model: LoadModel, day: date, hours: Hours | None) -> Floats:
@@ -111,15 +109,3 @@ def _csv(times_s: Floats, columns_w: dict[str, Floats], zone: tzinfo) -> str:
     stamps = [datetime.fromtimestamp(time_s, zone).isoformat() for time_s in times_s]
     cells = [each.round(3).tolist() for each in columns_w.values()]
     return as_csv([("time", *columns_w), *zip(stamps, *cells, strict=True)])
-
-
-@contextmanager
-def _progress(label: str) -> Iterator[Progress]:
-    """A bar on a terminal, and one line in a log."""
-    if not sys.stderr.isatty():
-        say(f"{label}...")
-        yield lambda share: None
-        return
-    with Bars(console=Console(stderr=True), transient=True) as bars:
-        task = bars.add_task(label, total=1)
-        yield lambda share: bars.update(task, completed=share)

@@ -80,8 +80,8 @@ def test_without_the_pc_extra_there_is_a_model_but_no_report(folder, tmp_path):
     ("arguments", "cause"),
     [
         ("train short.csv -o m", "3 whole days"),
-        ("train home.csv -o home.csv", "already uses"),
-        ("train home.csv -o nowhere/m", "folder does not exist"),
+        ("train home.csv -o home.csv", "already reads"),
+        ("train home.csv -o nowhere/m", "folder is missing"),
         ("train home.csv -o m --size 900x900", "from 2 to 20"),
         ("predict home.csv", "not a load model"),
         ("score home.csv --test-from 05/02/2024", "YYYY-MM-DD"),

@@ -12,6 +12,7 @@ from agent.errors import bad_input, quoted, suggest
 from agent.files.text import write_atomically
 from strategies.forecasting.model import METHODS
 from tools.cli.options import AsJson, within
+from tools.cli.output import check_outputs, print_table
 from tools.cli.reading import ReadHints, Timezone, profile_of, timezone_of
 
 if TYPE_CHECKING:
@@ -50,9 +51,9 @@ def train(
     from tools.forecasting import jobs
     from tools.forecasting.training import Recipe, calendar_of
 
-    _check_output(output, history)
-    report = report or output.with_suffix(".report.html" if output.suffix == ".html" else ".html")
-    _check_output(report, history, output)
+    ending = ".report.html" if output.suffix == ".html" else ".html"
+    report = report or output.parent / (output.stem + ending)
+    check_outputs([output, report], [history])
     choices = _method(method), _seed(seed), _map_size(size)
     hours = _hours(history, _zone(timezone), read)
     recipe = Recipe(*choices, calendar_of(country, hours))
@@ -70,7 +71,7 @@ def train(
     print(f"Trained on {len(days.dates)} days, and skipped {len(days.skipped)}.")
     if held_back:
         print("Day-ahead errors on the last days, held back from a second model:")
-        _print_errors(held_back)
+        print_table(held_back.table())
     print(f"Wrote {output}" + (f" and {report}" if reported else ""))
 
 
@@ -100,7 +101,7 @@ def predict(
     from agent.outlook.model_file import read_model
     from tools.forecasting import jobs
 
-    _check_output(output, model_file, history)
+    check_outputs([output], [model_file, history])
     model = read_model(model_file)
     wanted = jobs.tomorrow(model.timezone) if day is None else _date("--date", day)
     loads_w = jobs.predict(
@@ -141,7 +142,7 @@ def score(
     from tools.forecasting import jobs
     from tools.forecasting.training import Recipe, calendar_of
 
-    _check_output(trace_file, history)
+    check_outputs([trace_file], [history])
     first_day, choices = _date("--test-from", test_from), (_seed(seed), _map_size(size))
     if pv and methods:
         raise bad_input("--method", None, "models forecast only the load", "Leave out --pv.")
@@ -160,7 +161,7 @@ def score(
         print(json.dumps(document, indent=2, allow_nan=False))
     else:
         print(f"Day-ahead errors of the {'PV' if pv else 'load'}, over {len(trace.times_s)} hours:")
-        _print_errors(trace)
+        print_table(trace.table())
 
 
 def _zone(name: str | None) -> tzinfo:
@@ -182,18 +183,6 @@ def _hours(path: Path, zone: tzinfo, read: list[str] | None, pv: bool = False) -
             file=sys.stderr,
         )
     return Hours.of(profile.pv if pv else profile.load, zone)
-
-
-def _check_output(output: Path | None, *others: Path | None) -> None:
-    """Before the work, so that none is wasted."""
-    if output is None:
-        return
-    if output.is_dir():
-        raise bad_input(output, None, "this is a folder", "Give the name of a file.")
-    if not output.parent.is_dir():
-        raise bad_input(output, None, "its folder does not exist", "Create the folder first.")
-    if any(other and other.resolve() == output.resolve() for other in others):
-        raise bad_input(output, None, "the command already uses this file", "Give another name.")
 
 
 def _date(option: str, text: str) -> date:
@@ -229,8 +218,3 @@ def _map_size(text: str) -> tuple[int, int]:
 
 def _errors(trace: "Trace") -> dict[str, dict[str, float]]:
     return {name: asdict(errors) for name, errors in trace.errors.items()}
-
-
-def _print_errors(trace: "Trace") -> None:
-    for name, mae, rmse, relative in trace.table():
-        print(f"  {name:14}{mae:>10}{rmse:>10}{relative:>20}")
