@@ -64,9 +64,14 @@ def as_text(findings: Iterable[Finding]) -> str:
     for finding in findings:
         lines.append(f"{finding.part:8}{'FAILED' if finding.problems else 'ok':8}{finding.device}")
         details = [
-            *(f"{QUANTITIES[k][0]:16}{amount(k, v):>14}" for k, v in finding.values.items()),
+            *(_row(k, v) for k, v in finding.values.items()),
             *(f"Problem: {problem}." for problem in finding.problems),
             *(f"Note: {note}." for note in finding.notes),
         ]
         lines += [" " * 8 + detail for detail in details]
     return "\n".join(lines)
+
+
+def _row(name: str, value: float) -> str:
+    number, unit = amount(name, value).split()
+    return f"{QUANTITIES[name][0]:16}{number:>10} {unit}"
