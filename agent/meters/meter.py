@@ -9,6 +9,7 @@ from agent.settings import values
 from agent.settings.schema import Section, key
 
 MAX_PLAUSIBLE_W = 50e6
+IMPORT_ONLY = "it reports import only, so no surplus is seen and zero export cannot work"
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,9 @@ class MeterSection(Section):
     NAME = "meter"
     TYPES: ClassVar = {
         "modbus": "agent.meters.modbus:ModbusMeterSection",
+        "dlms": "agent.meters.dlms.section:DlmsMeterSection",
+        "dlms_push": "agent.meters.push.meter:DlmsPushMeterSection",
+        "p1": "agent.meters.push.meter:P1MeterSection",
         "mqtt": "agent.meters.mqtt:MqttMeterSection",
     }
 
@@ -50,6 +54,11 @@ class MeterSection(Section):
     @property
     def max_age_s(self) -> float:
         return self.stale_after_s or max(15.0, 3 * self.interval_s)
+
+    @property
+    def first_reading_s(self) -> float:
+        """How long a working meter may take to give its first reading."""
+        return self.max_age_s
 
     def open(self, context: Context) -> Meter:
         """The meter as it reports. Nothing is contacted yet."""

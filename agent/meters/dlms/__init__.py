@@ -1,0 +1,1 @@
+"""DLMS/COSEM. Only ``meter`` and ``counter`` do any I/O."""

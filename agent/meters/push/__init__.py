@@ -1,0 +1,1 @@
+"""Meters that send by themselves. Only ``meter`` and ``capture`` do any I/O."""
