@@ -93,6 +93,11 @@ def energy_limits(storage: Storage, low_kwh: Term, high_kwh: Term) -> Iterator[C
         yield stored <= high_kwh
 
 
+def cyclic(storage: Storage) -> Iterator[Constraint]:
+    """Written as a difference, because PuLP 4 turns ``x == y`` on two variables into a bool."""
+    yield storage.stored[-1] - storage.stored[0] == 0
+
+
 def monthly_peaks(
     imports: Sequence[Variables],
     edges_s: Sequence[float],

@@ -31,7 +31,7 @@ def test_power_and_capacity_can_be_chosen_to_shave_a_peak():
     program.require(formulation.storage_balance(storage, 1, 1))
     program.require(formulation.power_limits(storage, [1] * 3, power_kw))
     program.require(formulation.energy_limits(storage, 0.2 * capacity_kwh, capacity_kwh))
-    program.require([storage.stored[0] == storage.stored[-1]])
+    program.require(formulation.cyclic(storage))
     edges_s = [MIDNIGHT_S + 3600 * hour for hour in range(4)]
     program.require(formulation.monthly_peaks([grid.imported], edges_s, UTC, {(2025, 6): peak_kw}))
     assert solved(program)[chosen] == approx([4, 5, 4])
