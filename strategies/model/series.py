@@ -9,6 +9,7 @@ from typing import Protocol
 
 # Every zone's offset is a multiple of this, so no wall-clock hour begins inside one.
 QUARTER_HOUR_S = 900
+_SLIVER = 1e-9  # a share of a step this small is rounding, not an overlap
 
 
 class Curve(Protocol):
@@ -37,7 +38,17 @@ class Series:
         return self.values[index] if 0 <= index < len(self.values) else math.nan
 
     def means(self, edges_s: Sequence[float]) -> list[float]:
-        return stepwise_means(self.at, edges_s, self.step_s, self.start_s)
+        values, means = self.values, []
+        for start, end in pairwise((edge_s - self.start_s) / self.step_s for edge_s in edges_s):
+            first, last = math.floor(start + _SLIVER), math.ceil(end - _SLIVER) - 1
+            if first < 0 or max(first, last) >= len(values):
+                means.append(math.nan)
+            elif last <= first:
+                means.append(values[first])
+            else:
+                ends = values[first] * (first + 1 - start) + values[last] * (end - last)
+                means.append((ends + sum(values[first + 1 : last])) / (end - start))
+        return means
 
 
 @dataclass(frozen=True)

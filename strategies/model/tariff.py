@@ -96,4 +96,19 @@ class Tariff:
         self, edges_s: Sequence[float], timezone: tzinfo, spot: Curve | None = None
     ) -> tuple[list[float], list[float]]:
         """The mean buy and sell price of each interval; NaN where a spot price is lacking."""
+        spot = spot and _Remembered(spot)
         return self.buy.means(edges_s, timezone, spot), self.sell.means(edges_s, timezone, spot)
+
+
+class _Remembered:
+    """Buy and sell mostly ask for the same spot prices, and estimating those takes a while."""
+
+    def __init__(self, curve: Curve) -> None:
+        self._curve = curve
+        self._edges_s: Sequence[float] = ()
+        self._means: list[float] = []
+
+    def means(self, edges_s: Sequence[float]) -> list[float]:
+        if edges_s != self._edges_s:
+            self._edges_s, self._means = edges_s, self._curve.means(edges_s)
+        return self._means

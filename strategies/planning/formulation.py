@@ -13,11 +13,10 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from itertools import pairwise
 
-import pulp
-
 from strategies.model.bill import Month, month_of
 from strategies.model.series import QUARTER_HOUR_S, cut
 from strategies.model.site import Battery
+from strategies.planning.solving.library import pulp
 from strategies.planning.solving.matrix import Floats
 from strategies.planning.solving.program import Constraint, Program, Term, Variables
 from strategies.planning.solving.refinement import Square

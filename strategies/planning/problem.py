@@ -27,6 +27,7 @@ class Problem:
     # How far above the optimum the plan may be, as a share of the worth of the energy in play.
     # It matters only where binaries are needed.
     gap: float = 1e-5
+    max_nodes: int = 1_000_000  # of that search; reaching it is no cause for a warning
 
     @cached_property
     def prices(self) -> tuple[list[float], list[float]]:

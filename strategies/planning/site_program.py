@@ -1,6 +1,6 @@
 """One site with one battery as a program: written once, and given each plan's numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from strategies.planning import formulation
 from strategies.planning.objective import Weights, weights_of
 from strategies.planning.problem import Problem
 from strategies.planning.ranges import Ranges
-from strategies.planning.solving.matrix import Floats
+from strategies.planning.solving.matrix import Effort, Floats
 from strategies.planning.solving.program import Program
-from strategies.planning.solving.refinement import ZERO, Exclusion, Solution, Square, optimise
+from strategies.planning.solving.refinement import ZERO, Exclusion, Square, optimise
 
 
 @dataclass(frozen=True)
@@ -54,21 +54,13 @@ class SiteProgram:
                 self._charge_for_peaks(problem, weights.peak_per_kw)
             squares = self._squares(problem, ranges, weights)
             exclusions = self._exclusions(problem)
-            tolerance = problem.gap * weights.turnover
-            deadline_s = self._program.spent_s + problem.time_limit_s
-
-            def attempt(share: float) -> Solution:
-                limit_s = share * (deadline_s - self._program.spent_s)
-                return optimise(
-                    self._program, exclusions, squares, tolerance=tolerance, time_limit_s=limit_s
-                )
-
             battery = problem.site.battery
-            in_range = battery.min_soc_pct <= problem.soc_pct <= battery.max_soc_pct
-            solution = attempt(1.0 if in_range else 0.5)
-            if not in_range:
-                self._keep_in_range_once_back(problem, solution[self._storage.stored])
-                solution = attempt(1.0)
+            effort = Effort(problem.gap * weights.turnover, problem.time_limit_s, problem.max_nodes)
+            if not battery.min_soc_pct <= problem.soc_pct <= battery.max_soc_pct:
+                effort = replace(effort, time_limit_s=effort.time_limit_s / 2)
+                draft = optimise(self._program, effort, exclusions, squares)
+                self._keep_in_range_once_back(problem, draft[self._storage.stored])
+            solution = optimise(self._program, effort, exclusions, squares)
         return Schedule(
             battery=solution[self._storage.charged] - solution[self._storage.discharged],
             curtailed=solution[self._net] - ranges.net,

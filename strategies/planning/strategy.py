@@ -12,6 +12,7 @@ from strategies.planning.problem import Problem
 
 # Forecasts err by far more than this, so a longer search would buy nothing.
 GAP = 5e-3
+MAX_NODES = 20
 # The energy of a shorter step is lost in the solver's tolerance.
 MIN_STEP_S = 5.0
 # For the objectives that need no prices: of equal plans, import the least.
@@ -56,6 +57,7 @@ def problem_of(situation: Situation) -> Problem:
         month_peak_w=situation.month_peak_w,
         time_limit_s=options.time_limit_s,
         gap=GAP,
+        max_nodes=MAX_NODES,
     )
 
 

@@ -5,9 +5,9 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pulp
 
 from strategies.model.situation import CannotDecideError
+from strategies.planning.solving.library import pulp
 from strategies.planning.solving.matrix import Answer, Matrix, Search
 
 
@@ -20,18 +20,20 @@ class Cbc:
 
     def solve(self, matrix: Matrix, search: Search | None) -> Answer:
         model, variables = _model(matrix, set(search.integers.tolist()) if search else set())
-        options = {"timeLimit": search.time_limit_s, "gapAbs": search.tolerance} if search else {}
+        options = {}
+        if effort := search and search.effort:
+            options["timeLimit"], options["gapAbs"] = effort.time_limit_s, effort.tolerance
+            options["maxNodes"] = effort.max_nodes
         try:
             outcome = model.solve(pulp.COIN_CMD(path="cbc", msg=False, **options))
         except (pulp.PulpSolverError, OSError) as error:
             raise CannotDecideError(f"cbc failed: {error}") from None
         if isinstance(outcome, int):  # PuLP 3
-            finished = model.sol_status in (pulp.LpSolutionOptimal, pulp.LpSolutionInfeasible)
             found = model.sol_status in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible)
             spent_s = model.solutionTime
         else:
-            finished = outcome.status.name in ("Optimal", "GapLimit", "Infeasible")
             found, spent_s = outcome.has_solution, outcome.time
+        finished = search is None or spent_s < search.effort.time_limit_s
         if not found:
             return Answer(None, spent_s, finished)
         values = np.array([variable.varValue or 0.0 for variable in variables])

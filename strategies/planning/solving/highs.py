@@ -35,7 +35,10 @@ class Highs:
 def _branch(matrix: Matrix, search: Search) -> Answer:
     """In an instance of its own, which leaves the basis alone and frees the search tree."""
     highs = _instance(
-        time_limit=float(search.time_limit_s), mip_rel_gap=0.0, mip_abs_gap=search.tolerance
+        time_limit=float(search.effort.time_limit_s),
+        mip_max_nodes=search.effort.max_nodes,
+        mip_abs_gap=float(search.effort.tolerance),
+        mip_rel_gap=0.0,
     )
     _load(highs, matrix)
     count = len(search.integers)
@@ -80,7 +83,8 @@ def _run(highs: Any) -> Answer:
     highs.run()
     spent_s, status = highs.getRunTime() - before_s, highs.getModelStatus()
     finished = status != highspy.HighsModelStatus.kTimeLimit
+    stopped = not finished or status == highspy.HighsModelStatus.kSolutionLimit
     found = status == highspy.HighsModelStatus.kOptimal or (
-        not finished and highs.getInfo().primal_solution_status == _FEASIBLE
+        stopped and highs.getInfo().primal_solution_status == _FEASIBLE
     )
     return Answer(np.array(highs.getSolution().col_value) if found else None, spent_s, finished)

@@ -37,12 +37,18 @@ class Matrix:
 
 
 @dataclass(frozen=True)
-class Search:
-    """The terms of a mixed-integer solve."""
+class Effort:
+    """When a search over integers stops."""
 
-    integers: Indices
-    tolerance: float  # stop once no solution can be better by more than this
+    tolerance: float  # once no solution can be better by more than this
     time_limit_s: float
+    max_nodes: int = 2**31 - 1  # unlike the time limit, it gives the same answer on every machine
+
+
+@dataclass(frozen=True)
+class Search:
+    integers: Indices
+    effort: Effort
     start: Floats | None = None  # a feasible solution
 
 

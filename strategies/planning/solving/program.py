@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-import pulp
 from numpy.typing import ArrayLike
 
+from strategies.planning.solving.library import pulp
 from strategies.planning.solving.matrix import Answer, Floats, Indices, Matrix, Search, Solver
 
 # PuLP 3 has no types, and PuLP 4 has others.

@@ -4,12 +4,12 @@ Most plans need nothing: the relaxation already keeps every exclusion, and is th
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from strategies.model.situation import CannotDecideError
-from strategies.planning.solving.matrix import Floats, Indices, Search
+from strategies.planning.solving.matrix import Effort, Floats, Indices, Search
 from strategies.planning.solving.program import Constraint, Program, Term, Variables
 
 ZERO = 1e-6  # ten times the solvers' own tolerance
@@ -43,15 +43,13 @@ class Solution:
 
 def optimise(
     program: Program,
+    effort: Effort,
     exclusions: Sequence[Exclusion] = (),
     squares: Sequence[Square] = (),
-    *,
-    tolerance: float,
-    time_limit_s: float,
 ) -> Solution:
-    """A solution whose cost is within ``tolerance`` of the least. The program is left as it was."""
+    """The best solution that this effort finds. The program is left as it was."""
     with program.scratch():
-        return _Refinement(program, exclusions, squares, time_limit_s).run(tolerance)
+        return _Refinement(program, effort, exclusions, squares).run()
 
 
 def one_of_two(
@@ -75,14 +73,15 @@ class _Refinement:
     def __init__(
         self,
         program: Program,
+        effort: Effort,
         exclusions: Sequence[Exclusion],
         squares: Sequence[Square],
-        time_limit_s: float,
     ) -> None:
         self._program = program
+        self._effort = effort
         self._exclusions = exclusions
         self._squares = squares
-        self._deadline_s = program.spent_s + time_limit_s
+        self._deadline_s = program.spent_s + effort.time_limit_s
         # For each exclusion and index, the column of its switch, or -1 while it has none.
         self._switches = [np.full(len(each.first), -1) for each in exclusions]
 
@@ -90,7 +89,7 @@ class _Refinement:
     def _left_s(self) -> float:
         return self._deadline_s - self._program.spent_s
 
-    def run(self, tolerance: float) -> Solution:
+    def run(self) -> Solution:
         program = self._program
         relaxed = self._relax()
         while relaxed is not None and self._add_switches(relaxed):
@@ -99,22 +98,23 @@ class _Refinement:
             raise CannotDecideError("the solver found no plan")
         if not any(len(self._broken(each, relaxed)) for each in self._exclusions):
             return Solution(relaxed, proven=not self._add_cuts(relaxed))
-        good_enough = program.cost(relaxed) + tolerance
+        good_enough = program.cost(relaxed) + self._effort.tolerance
         best = None
         for rounded in self._roundings(relaxed):
             best = self._better(best, self._flip_unused(rounded))
             if best is not None and program.cost(best) <= good_enough:
                 return Solution(best, proven=not self._add_cuts(best))
-        return self._branch(best, tolerance)
+        return self._branch(best)
 
-    def _branch(self, best: Floats | None, tolerance: float) -> Solution:
+    def _branch(self, best: Floats | None) -> Solution:
         """Search over the switches, and again if its answer calls for more switches or cuts."""
         program, proven = self._program, False
         while not proven and self._left_s > 0:
             size = program.matrix.size
             integers = np.concatenate([each[each >= 0] for each in self._switches])
             start = None if best is None else self._with_switches(best, self._larger_wins(best))
-            answer = program.solve(Search(integers, tolerance, self._left_s, start))
+            effort = replace(self._effort, time_limit_s=self._left_s)
+            answer = program.solve(Search(integers, effort, start))
             if answer.values is None:
                 break
             self._add_switches(answer.values)
@@ -122,7 +122,7 @@ class _Refinement:
             exact = program.matrix.size == size
             best = self._better(best, self._complete(self._larger_wins(answer.values)))
             close = best is not None and (
-                exact or program.cost(best) <= program.cost(answer.values) + tolerance
+                exact or program.cost(best) <= program.cost(answer.values) + effort.tolerance
             )
             proven = answer.finished and close
             if exact:

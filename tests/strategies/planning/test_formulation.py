@@ -5,6 +5,7 @@ from datetime import UTC
 from pytest import approx
 
 from strategies.planning import formulation
+from strategies.planning.solving.matrix import Effort
 from strategies.planning.solving.program import Program
 from strategies.planning.solving.refinement import optimise
 from tests.support.problems import MIDNIGHT_S
@@ -18,7 +19,7 @@ def site(program, load_kwh, storages):
 
 
 def solved(program):
-    return optimise(program, tolerance=0, time_limit_s=10)
+    return optimise(program, Effort(tolerance=0, time_limit_s=10))
 
 
 def test_power_and_capacity_can_be_chosen_to_shave_a_peak():

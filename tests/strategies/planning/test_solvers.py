@@ -1,4 +1,4 @@
-"""The fallback for machines without highspy."""
+"""HiGHS, and cbc as the fallback for machines without highspy."""
 
 import sys
 
@@ -33,3 +33,15 @@ def test_with_no_solver_the_message_says_what_to_install(monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(CannotDecideError, match="apt install coinor-cbc"):
         plan(problem([500]))
+
+
+@pytest.mark.parametrize("solver", ["highs", "cbc"])
+def test_a_search_that_stops_at_its_node_limit_gives_a_good_plan(monkeypatch, program, solver):
+    if solver == "cbc":
+        program("cbc")
+        hide_highspy(monkeypatch)
+    loads_w = [300 + 170 * (hour * 7 % 10) for hour in range(12)]
+    found = plan(problem(loads_w, buy=0.3, sell=0.4, max_nodes=1))
+    assert_physical(found)
+    assert not found.warnings
+    assert found.bill.total < 0.3 * (sum(loads_w) / 1000 - 5)
