@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench docs clean
+.PHONY: demo test lint bench soak docs clean
 
 demo: $(VENV)/.demo
 	$(BIN)/wattkeep demo
@@ -17,6 +17,10 @@ lint: $(VENV)/.lint
 
 bench: $(VENV)/.test
 	$(BIN)/python -m tests.benchmarks $(ONLY)
+
+# About an hour. It needs mosquitto.
+soak: $(VENV)/.test
+	$(BIN)/python -m tests.soak
 
 # Rewrites docs/settings.md from the settings' own descriptions.
 docs: $(VENV)/.test

@@ -5,6 +5,7 @@ from strategies.control.snapshot import Snapshot
 from strategies.control.trail import Trail
 
 PATIENCE_S = 30.0  # how long a mismatch lasts before it is reported, or a match before it clears
+MIN_REPORTS = 6
 # Near its ends, a battery's own management tapers the power, and that is no fault.
 TAPER_ABOVE_PCT = 95.0
 TAPER_BELOW_PCT = 5.0
@@ -14,7 +15,7 @@ class FollowingCheck:
     def __init__(self) -> None:
         self.mismatch: str | None = None
         self._setpoints = Trail()
-        self._changing_since_s: float | None = None
+        self._contrary_s: list[float] = []  # the reports in a row that contradict ``mismatch``
 
     def update(self, snapshot: Snapshot, setpoint_w: float) -> None:
         if self._setpoints.values[-1:] != [setpoint_w]:
@@ -29,12 +30,15 @@ class FollowingCheck:
         astray = abs(report_w - nearest_w) > 100 + 0.15 * abs(nearest_w)
 
         if astray == (self.mismatch is not None):
-            self._changing_since_s = None
-        elif self._changing_since_s is None:
-            self._changing_since_s = snapshot.at_s
-        elif snapshot.at_s - self._changing_since_s >= PATIENCE_S:
+            self._contrary_s.clear()
+            return
+        times_s = self._contrary_s
+        if snapshot.battery_w.at_s not in times_s[-1:]:
+            times_s.append(snapshot.battery_w.at_s)
+        if len(times_s) >= MIN_REPORTS and times_s[-1] - times_s[0] >= PATIENCE_S:
             found = f"it is set to {_flow(setpoint_w)} but reports {_flow(report_w)}"
-            self.mismatch, self._changing_since_s = found if astray else None, None
+            self.mismatch = found if astray else None
+            times_s.clear()
 
 
 def _flow(battery_w: float) -> str:

@@ -1,6 +1,7 @@
 """A mosquitto with settings of its own, which a test can kill and start again."""
 
 import asyncio
+from subprocess import DEVNULL
 
 from tests.support.rig import until
 from tools.simulator.broker import free_port, is_listening
@@ -22,7 +23,7 @@ class Mosquitto:
         )
 
     async def start(self):
-        self._process = await asyncio.create_subprocess_exec(*self._command)
+        self._process = await asyncio.create_subprocess_exec(*self._command, stderr=DEVNULL)
         await until(lambda: is_listening(self.port))
 
     async def kill(self):

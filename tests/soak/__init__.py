@@ -1,0 +1,1 @@
+"""The real daemon under seeded faults, for simulated days on end."""
