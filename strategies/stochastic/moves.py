@@ -45,8 +45,9 @@ class Moves:
 def moves_of(site: Site, terms: Terms, scenarios: Scenarios) -> Moves:
     battery = site.battery
     hours, buy, sell = (each[:, None, None] for each in (terms.hours, terms.buy, terms.sell))
-    # Where buying pays, the PV is switched off.
-    net_w = scenarios.load_w[..., None] - np.where(buy < 0, 0.0, scenarios.pv_w[..., None])
+    # Where buying pays, the PV is switched off, unless it is all that the battery may charge from.
+    pv_on = (buy >= 0) | (not battery.charge_from_grid)
+    net_w = scenarios.load_w[..., None] - pv_on * scenarios.pv_w[..., None]
     kinks_w = _kinks_w(site, terms, net_w)
     battery_w = (kinks_w[..., 1:] + kinks_w[..., :-1]) / 2
     grid_w = net_w + battery_w
@@ -56,8 +57,8 @@ def moves_of(site: Site, terms: Terms, scenarios: Scenarios) -> Moves:
     prices = np.where(grid_w > 0, buy, np.where(battery_w > 0, forgone, sell))
     prices += terms.peak_price * (grid_w > terms.peak_w)
     prices += (OVER_LIMIT_FACTOR * terms.dearest + terms.peak_price) * (grid_w > site.max_import_w)
-    # Of equal moves, take the one that leaves the grid alone.
-    prices += TIE * terms.dearest * np.sign(grid_w)
+    # Of equal moves, take the one that turns to the grid last, as it may yet not be needed.
+    prices += TIE * terms.dearest * np.sign(grid_w) / np.arange(1, len(hours) + 1)[:, None, None]
     prices -= battery.wear_cost_per_kwh * (battery_w < 0)
     linear, quadratic = _losses(battery, battery_w)
     prices /= np.maximum(linear - 2 * quadratic * battery_w, 0.01)

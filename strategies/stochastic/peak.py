@@ -32,7 +32,8 @@ def level_for_month(usual: Horizon, situation: Situation, paid_w: float, per_kw:
     today = datetime.fromtimestamp(situation.time_s, usual.site.timezone)
     days = calendar.monthrange(today.year, today.month)[1] - today.day + 1
     net_w = scenarios.load_w - scenarios.pv_w
-    low_w = max(paid_w, float(np.median(net_w.max(axis=0))) - battery.max_discharge_w)
+    mean_w = float(np.average(scenarios.mean_net_w, weights=usual.terms.hours))
+    low_w = level_for_today(replace(usual, soc_pct=battery.max_soc_pct), max(paid_w, mean_w))
     fastest_w = min(battery.max_charge_w, battery.capacity_wh) * battery.charge_from_grid
     high_w = min(float(net_w.max()) + fastest_w, usual.site.max_import_w)
     if high_w <= low_w:
@@ -58,7 +59,9 @@ def _bill(horizon: Horizon, days: int, paid_w: float, per_kw: float) -> float:
     grid_w = np.maximum(scenarios.load_w - scenarios.pv_w + battery_w, -horizon.site.max_export_w)
     costs = grid_w * np.where(grid_w > 0, terms.buy[:, None], np.maximum(terms.sell, 0)[:, None])
     costs += battery.wear_cost_per_kwh * np.maximum(-battery_w, 0)
-    daily = terms.hours @ costs @ chances / 1000 * 24 / terms.hours.sum()
+    used_wh = (start_pct - paths_pct[-1] @ chances) / 100 * battery.capacity_wh
+    daily = (terms.hours @ costs @ chances + used_wh * terms.buy.mean()) / 1000
+    daily *= 24 / terms.hours.sum()
 
     peaks_w = np.maximum(grid_w.max(axis=0), paid_w)
     rising = peaks_w.argsort()

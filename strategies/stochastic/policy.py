@@ -67,7 +67,7 @@ class Policy:
         if horizon.end_soc_pct is not None:
             short = (horizon.end_soc_pct - self.levels_pct[:-1]) * self._wh_per_pct / self.layer_wh
             price = SHORT_AT_END_FACTOR * (terms.dearest + battery.wear_cost_per_kwh)
-            return price * (short > 0.01)
+            return np.where(short > 0.01, price, 0.0)
         if not horizon.values_rest:
             return np.zeros(LAYERS)
         buy, sell = (float(np.sort(each)[(len(each) - 1) // 2]) for each in (terms.buy, terms.sell))

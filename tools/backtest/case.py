@@ -8,6 +8,7 @@ from functools import cached_property
 from itertools import pairwise
 
 from strategies.control.limits import Flows
+from strategies.forecasting.model import LoadModel
 from strategies.model.series import Curve, Series
 from strategies.model.site import Site
 from strategies.model.situation import Options
@@ -42,6 +43,7 @@ class Case:
     spot: Curve | None = None  # the real prices; a strategy sees them once they are published
     load_forecast: Curve | None = None
     pv_forecast: Curve | None = None
+    load_model: LoadModel | None = None
 
     @cached_property
     def intervals(self) -> list[Interval]:

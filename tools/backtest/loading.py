@@ -9,6 +9,7 @@ from pathlib import Path
 from agent.errors import InputError, bad_input
 from agent.files.hourly import read_hourly
 from agent.files.profile import Profile
+from agent.outlook.model_file import read_model
 from agent.settings.model import site_of
 from agent.settings.schema import Settings
 from agent.settings.sections.forecast import ForecastSection
@@ -63,6 +64,7 @@ def case_of(settings: Settings, path: Path, profile: Profile, choices: Choices) 
         spot=read_tariff(settings, case.edges_s)[1],
         load_forecast=_daily(forecast.load_file, zone),
         pv_forecast=_daily(forecast.pv_file, zone),
+        load_model=read_model(forecast.load_model) if forecast.load_model else None,
     )
 
 

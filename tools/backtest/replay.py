@@ -57,7 +57,7 @@ class _Observer:
     def __init__(self, case: Case, forecasts: bool) -> None:
         self._case = case
         self._peaks = PeakTracker(case.site.timezone)
-        self._forecaster = Forecaster(case.site.timezone) if forecasts else None
+        self._forecaster = Forecaster(case.site.timezone, case.load_model) if forecasts else None
         # An order stands for a whole interval, so a plan in shorter steps could not be followed.
         step_min = max(case.options.step_min, math.ceil(case.load.step_s / 60))
         self._options = replace(case.options, step_min=step_min)

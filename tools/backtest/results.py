@@ -61,6 +61,8 @@ class Result:
         case = self.comparison.case
         if gaps := sum(not each.measured for each in case.intervals):
             yield f"{gaps} of the intervals lack data: the battery rests, and nothing is billed"
+        if (model := case.load_model) and model.last_day >= self.local(case.edges_s[0]).date():
+            yield f"load_model was trained on data up to {model.last_day}, so it knows the future"
         for warning in self.comparison.perfect.warnings:
             yield f"perfect foresight: {warning}"
         for name, run in self.comparison.runs.items():
