@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 
 from pymodbus import FramerType, ModbusException
 from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient, ModbusBaseClient
-from pymodbus.pdu import ModbusPDU
+from pymodbus.pdu import DecodePDU, ExceptionResponse, ModbusPDU
 
 from agent.errors import DeviceError
 from agent.links.context import Context
@@ -21,6 +21,7 @@ from agent.settings.schema import REQUIRED, Fault, Section, Settings, key
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # failures surface as DeviceError instead
 
 MAX_READ = 125  # registers in one request
+_MALFORMED = 0  # an exception code that Modbus does not use
 _GATEWAY_FAILURES = (10, 11)  # exception codes: no path to the unit, and no answer from it
 
 
@@ -70,6 +71,16 @@ class RefusedError(DeviceError):
 Request = Callable[[ModbusBaseClient], Awaitable[ModbusPDU]]
 
 
+class _Decoder(DecodePDU):
+    """pymodbus lets a malformed reply raise into the event loop, which logs a traceback."""
+
+    def decode(self, frame: bytes) -> ModbusPDU:
+        try:
+            return super().decode(frame)
+        except ModbusException:
+            return ExceptionResponse(frame[0] & 0x7F, _MALFORMED)
+
+
 class _Line:
     """A serial port opens only once, and many devices take only one TCP connection."""
 
@@ -84,6 +95,7 @@ class _Line:
         if self._client is None or not self._client.connected:
             self.close()
             self._client = _client(self._keys)
+            self._client.ctx.framer.decoder = _Decoder(is_server=False)
             if not await cancellable(self._client.connect()):
                 raise DeviceError(_why_not(self._keys.address))
         return self._client
@@ -150,6 +162,10 @@ class Connection:
             raise DeviceError(f"no answer from {self.where}; check device_id{also}") from None
         if not reply.isError():
             return reply
+        if reply.exception_code == _MALFORMED:
+            raise DeviceError(
+                f"{self.where} sent a malformed reply; check the port and rtu_over_tcp"
+            )
         if reply.exception_code in _GATEWAY_FAILURES:
             raise DeviceError(f"no answer from {self.where}, says its gateway; check device_id")
         raise RefusedError(f"{self.where} refuses {what} (exception {reply.exception_code}); {fix}")

@@ -57,5 +57,5 @@ async def borrowed(context: Context, release: Callable[[], Awaitable[None]]) -> 
     finally:
         try:
             await release()
-        except DeviceError as error:  # raised here, it would replace a cancellation
+        except (DeviceError, OSError) as error:  # raised here, it would replace a cancellation
             log.warning("the router's own mode could not be restored", cause=str(error))

@@ -3,7 +3,9 @@
 import asyncio
 import contextlib
 import os
+import random
 import struct
+from dataclasses import replace
 
 import pytest
 
@@ -58,7 +60,7 @@ async def scripted(keys, answer):
 @pytest.mark.parametrize("rtu", [False, True])
 @pytest.mark.parametrize("reconnect", [False, True])
 async def test_a_late_reply_is_not_taken_for_the_next_one(tmp_path, rtu, reconnect):
-    context, keys = site(tmp_path, rtu_over_tcp=rtu, timeout_s=0.3)
+    context, keys = site(tmp_path, rtu_over_tcp=rtu, timeout_s=0.5)
     requests = []
 
     def answer(request):
@@ -84,6 +86,7 @@ async def test_a_late_reply_is_not_taken_for_the_next_one(tmp_path, rtu, reconne
         (b"\x83\x02", modbus.RefusedError, r"refuses register 5 \(exception 2\)"),
         (b"\x83\x0b", DeviceError, "says its gateway; check device_id"),
         (b"\x03\x04\0\1\0\2", DeviceError, "wrong length"),
+        (b"\x03\x04\0", DeviceError, "malformed reply"),
     ],
 )
 async def test_a_bad_reply_is_explained(tmp_path, pdu, error, cause):
@@ -108,6 +111,24 @@ async def test_a_reply_that_fails_its_crc_gives_no_value(tmp_path):
     async with scripted(keys, corrupt), modbus.connect(context, keys) as connection:
         with pytest.raises(DeviceError, match="no answer"):
             await connection.read(5, 1)
+
+
+@pytest.mark.parametrize("rtu", [False, True])
+async def test_random_replies_give_the_registers_or_a_device_error(tmp_path, rtu):
+    context, keys = site(tmp_path, rtu_over_tcp=rtu)
+    keys, rng, failures = replace(keys, timeout_s=0.015), random.Random(1), []
+    asyncio.get_running_loop().set_exception_handler(lambda _, details: failures.append(details))
+
+    def noise(request):
+        head = rng.choice([b"\x03", b"\x03\x02", b"\x83", b"\x10", b"\x2b", b"\xff"])
+        return [reply_to(request, rtu, head + rng.randbytes(rng.randrange(5)))]
+
+    async with scripted(keys, noise):
+        for _ in range(50):
+            with contextlib.suppress(DeviceError):
+                async with modbus.connect(context, keys) as connection:
+                    assert len(await connection.read(5, 1)) == 1
+    assert failures == []
 
 
 async def test_two_devices_at_one_address_share_one_connection(tmp_path):

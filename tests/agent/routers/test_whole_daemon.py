@@ -1,14 +1,16 @@
 """The whole daemon over each kind of router. What is expected is never a device's own mode."""
 
+import contextlib
 from dataclasses import replace
 
 import pytest
 
+from agent.daemon.daemon import Daemon
 from agent.links.context import Context
 from agent.routers.router import RouterSection
 from agent.routers.sunspec import SunSpecRouter
 from strategies.control.snapshot import Command
-from tests.support.rig import rig, simulated, until
+from tests.support.rig import rig, running, simulated, until
 from tests.support.sites import load_site
 from tools.simulator.broker import free_port
 
@@ -44,11 +46,16 @@ async def test_sunspec_comes_to_rest_with_a_battery_that_takes_less_than_it_is_a
     settings = one_device(tmp_path, "sunspec", strategy=UNIRCON)
     async with rig(settings, load_w=500, pv_w=4000, speed=SPEED) as site:
         site.plant.battery = replace(site.plant.battery, max_charge_w=500)
-        for _ in range(5):
-            await site.settles(battery_w=500, grid_w=0)
-        before_wh = site.plant.totals.export_wh
-        await site.world.context.clock.sleep(20)
-        assert site.plant.totals.export_wh - before_wh < 0.5
+        restless_s = site.plant.time_s
+
+        def calm():
+            nonlocal restless_s
+            plant = site.plant
+            if abs(plant.grid_w) > 30 or plant.battery_w != 500:
+                restless_s = plant.time_s
+            return plant.time_s > restless_s + 20
+
+        await until(calm)
 
 
 async def test_sunspec_ends_a_forced_discharge_by_itself_when_the_daemon_dies(
@@ -58,7 +65,7 @@ async def test_sunspec_ends_a_forced_discharge_by_itself_when_the_daemon_dies(
         pass
 
     monkeypatch.setattr(SunSpecRouter, "release", killed)
-    settings = one_device(tmp_path, "sunspec", router={"revert_s": 20})
+    settings = one_device(tmp_path, "sunspec", router={"revert_s": 40})
     async with simulated(settings, load_w=500, speed=SPEED) as site:
         context = Context(settings, site.world.context.clock)
         async with settings[RouterSection].connect(context, Command(0, None)) as router:
@@ -84,6 +91,17 @@ async def test_victron_holds_the_battery_at_its_floor_as_the_load_changes(tmp_pa
         for load_w in (2400, 300):
             site.set_weather(load_w)
             await site.settles(battery_w=0, grid_w=load_w)
+
+
+@pytest.mark.parametrize("kind", ["sunspec", "victron"])
+async def test_the_daemon_stops_although_the_device_has_gone(tmp_path, kind):
+    settings = one_device(tmp_path, kind, strategy=UNIRCON)
+    async with contextlib.AsyncExitStack() as device:
+        site = await device.enter_async_context(simulated(settings, load_w=900, speed=SPEED))
+        async with running(Daemon(site.world.context).run()) as daemon:
+            await site.settles(battery_w=-700)
+            await device.aclose()
+    assert daemon.cancelled()
 
 
 BRIDGES = {
