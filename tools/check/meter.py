@@ -8,7 +8,7 @@ from agent.daemon.links import closing
 from agent.errors import DeviceError
 from agent.links.context import Context
 from agent.links.supervisor import describe
-from agent.meters.meter import MeterReading, MeterSection
+from agent.meters.meter import IMPORT_ONLY, MeterReading, MeterSection
 from agent.meters.modbus import ModbusMeterSection
 from agent.meters.mqtt import MqttMeterSection
 from agent.meters.profile import Profile
@@ -42,10 +42,7 @@ async def examine_meter(context: Context, wait_s: float | None) -> Finding:
         fix = await _other_word_order(section, context, wait_s) or _what_to_check(section)
         problems.append(f"it answers, but with no grid power; {fix}")
     if reading.import_only:
-        problems.append(
-            "it reports import only, so export reads as 0 W: zero export cannot work, and the "
-            "battery would never see a surplus; have the export values enabled, or add a meter"
-        )
+        problems.append(IMPORT_ONLY)
     return replace(finding, values=_values(reading), problems=tuple(problems))
 
 

@@ -130,3 +130,13 @@ async def test_silent_and_implausible_topics_are_named(tmp_path, broker):
     assert "no reading within 2 s; check topic" in meter.problems[0]
     assert "state of charge 6553.5 %: this is not plausible" in router.problems[0]
     assert "no usable battery power within 2 s; check battery_topic (w)" in router.problems[1]
+
+
+@pytest.mark.parametrize("kind", ["dlms", "dlms_push", "p1"])
+async def test_a_smart_meter_is_read_or_its_absence_explained(tmp_path, kind):
+    settings = load_site(tmp_path, meter={"type": kind, "address": "./port"})
+    context = Context(settings, read_only=True)
+    assert "no serial device" in (await examine_meter(context, None)).problems[0]
+    async with simulated(settings, load_w=500, pv_w=2000):
+        finding = await examine_meter(context, None)
+    assert (finding.values["grid_w"], finding.problems) == (-1500, ())
