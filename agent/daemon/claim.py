@@ -15,12 +15,11 @@ from pathlib import Path
 from agent.errors import DeviceError
 from agent.routers.router import RouterSection
 from agent.settings.schema import Settings
-from agent.settings.sections.mqtt import MqttSection
 from agent.settings.sections.site import SiteSection
 
 
 def battery_address(settings: Settings) -> str:
-    return _address(f"battery {settings[RouterSection]} {settings[MqttSection].port}")
+    return _address(f"battery {settings[RouterSection].target(settings)}")
 
 
 def claim(settings: Settings, held: dict[str, socket.socket]) -> dict[str, socket.socket]:

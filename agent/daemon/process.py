@@ -10,6 +10,7 @@ from collections.abc import AsyncIterator, Callable
 import structlog
 
 from agent.clock import Clock
+from agent.daemon import allocator
 from agent.daemon.claim import battery_address, claim
 from agent.daemon.daemon import Daemon
 from agent.daemon.systemd import Notifier
@@ -26,6 +27,7 @@ log = structlog.get_logger()
 
 class Process:
     def __init__(self, load: Callable[[], Settings], clock: Clock, dry_run: bool) -> None:
+        allocator.keep_small()
         self._load = load
         self._clock = clock
         self._dry_run = dry_run

@@ -47,12 +47,14 @@ async def _peak_memory_mb(folder, strategy):
     """Over a simulated hour, with history and the web server on."""
     web = {"listen": f"127.0.0.1:{free_port()}"}
     settings = load_site(folder, strategy={"name": strategy}, tariff=TARIFF, web=web)
-    async with simulated(settings, speed=120) as site:
-        async with daemon_process(settings.path, "--clock=120") as daemon:
-            await daemon.logs("order")
-            await site.world.context.clock.sleep(3600)
-            assert not [each for each in daemon.events("fault") if each["part"] == "strategy"]
-            return memory_mb(daemon.process.pid)
+    async with (
+        simulated(settings, speed=120) as site,
+        daemon_process(settings.path, "--clock=120") as daemon,
+    ):
+        await daemon.logs("order")
+        await site.world.context.clock.sleep(3600)
+        assert not [each for each in daemon.events("fault") if each["part"] == "strategy"]
+        return memory_mb(daemon.process.pid)
 
 
 async def _drops(folder):
