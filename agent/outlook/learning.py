@@ -5,6 +5,7 @@ import contextlib
 import copy
 import threading
 from collections.abc import Callable
+from datetime import datetime, timedelta, tzinfo
 
 import structlog
 
@@ -89,7 +90,7 @@ class Learning:
             return lambda situation: situation
         from strategies.forecasting.forecaster import Forecaster
 
-        if model and str(model.timezone) != str(self._zone):
+        if model and _offsets(model.timezone) != _offsets(self._zone):
             log.warning(
                 "load_model was trained in another time zone, so its hours may be shifted",
                 model=str(model.timezone),
@@ -137,6 +138,11 @@ class Learning:
     def _write(self, history: History) -> None:
         with self._writing:  # a stop may come while the hourly write still runs
             learned_file.write_history(self._path, history)
+
+
+def _offsets(zone: tzinfo) -> list[timedelta | None]:
+    """Zones of different names may keep the same time, in winter and in summer."""
+    return [datetime(2025, month, 1, tzinfo=zone).utcoffset() for month in (1, 7)]
 
 
 def sources(context: Context) -> dict[str, Source]:

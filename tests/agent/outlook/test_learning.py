@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import pytest
+from structlog.testing import capture_logs
 
 from agent.daemon.moment import Measured, Moment
 from agent.errors import InputError
@@ -17,6 +18,7 @@ from strategies import Situation
 from strategies.model.series import Series
 from tests.support.cli import environment
 from tests.support.households import at, noisy_load, trained
+from tests.support.rig import rig, until
 from tests.support.sites import load_site, write_site
 from tests.support.virtual_time import VirtualTime
 
@@ -178,6 +180,26 @@ def test_a_model_is_read_again_and_a_bad_copy_leaves_the_last(tmp_path, model):
     )
     assert run.situation().load_forecast.at(at(28, 18.5)) > 1600
     assert "damaged" in run.context.health.causes["load_model"]
+
+
+@pytest.mark.parametrize(("zone", "warned"), [("Europe/Berlin", False), ("Europe/London", True)])
+def test_a_model_from_another_clock_is_warned_of(tmp_path, model, zone, warned):
+    (tmp_path / "model.json").write_bytes(model.replace(b"Europe/Amsterdam", zone.encode()))
+    with capture_logs() as logs:
+        Run(tmp_path, at(0), load_model="model.json")
+    assert any("another time zone" in each["event"] for each in logs) == warned
+
+
+async def test_the_whole_daemon_records_the_real_load(tmp_path, stored):
+    settings = load_site(tmp_path, meter={"stale_after_s": 300})
+    async with rig(settings, load_w=700, pv_w=1500, speed=200) as site:
+        await site.settles(battery_w=800)
+        start_s = site.plant.time_s
+        await until(lambda: site.plant.time_s > start_s + 620)
+    days = learned_file.read_history(stored).load_w.days.values()
+    loads_w = [load_w for day in days for load_w in day if not math.isnan(load_w)]
+    assert loads_w
+    assert loads_w == pytest.approx([700] * len(loads_w), abs=50)
 
 
 def test_recording_imports_no_numpy_even_with_a_model(tmp_path, model):

@@ -10,6 +10,7 @@ import typer
 
 from agent.errors import bad_input, quoted, suggest
 from agent.files.text import write_atomically
+from agent.settings.values import BadValueError, to_timezone
 from strategies.forecasting.model import METHODS
 from tools.cli.options import AsJson, within
 from tools.cli.output import check_outputs, print_table
@@ -55,7 +56,13 @@ def train(
     report = report or output.parent / (output.stem + ending)
     check_outputs([output, report], [history])
     choices = _method(method), _seed(seed), _map_size(size)
-    hours = _hours(history, _zone(timezone), read)
+    zone = _zone(timezone)
+    try:
+        to_timezone(str(zone))  # the model holds the zone by its name
+    except BadValueError:
+        fix = "Give the site's, such as Europe/Amsterdam."
+        raise bad_input("--timezone", None, "the system's zone has no name", fix) from None
+    hours = _hours(history, zone, read)
     recipe = Recipe(*choices, calendar_of(country, hours))
     days, held_back, reported = jobs.train_and_save(history, hours, recipe, output, report)
     if as_json:
