@@ -10,6 +10,7 @@ from agent.settings.values import BadValueError, to_number
 from strategies.model.tariff import ALL_MONTHS, ALL_WEEKDAYS, DAY_MIN, PriceRule, PriceSchedule
 
 MAX_RULES = 200
+MAX_PRICE = 1e9
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july", "august"),
     *("september", "october", "november", "december"),
@@ -47,7 +48,10 @@ def _rule(line: str) -> PriceRule:
         elif match := _NAMES.match(line):
             found = _days(match[0].strip())
         else:
-            return PriceRule(*_price(line), **when)
+            price = _price(line)
+            if max(map(abs, price)) > MAX_PRICE:
+                raise BadValueError(f"{quoted(line)} is too large", "Give the price of one kWh.")
+            return PriceRule(*price, **when)
         if found.keys() & when.keys():
             fix = "Join months or weekdays with a comma, and give other hours their own line."
             raise BadValueError(f"{quoted(match[0].strip())} follows another of its kind", fix)

@@ -29,7 +29,8 @@ def checked_plan(problem: Problem, ranges: Ranges, schedule: Schedule) -> Plan:
     moved = np.array(powers_w) / w_per_kwh
     work = abs(schedule.battery).sum() + battery.capacity_wh / 1000
     # Where wasting energy pays, the program may count on more quadratic loss than there is.
-    allowance = (MAX_CORRECTION + battery.loss_coefficient) * work
+    invented = battery.loss_coefficient / (battery.charge_efficiency - 2 * battery.loss_coefficient)
+    allowance = (MAX_CORRECTION + invented) * work
     correction = abs(moved - schedule.battery).sum()
     if not (correction <= allowance and np.isfinite(schedule.curtailed).all()):
         raise CannotDecideError("the solver's plan does not obey the battery's limits")

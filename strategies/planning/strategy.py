@@ -32,7 +32,7 @@ def problem_of(situation: Situation) -> Problem:
     options, timezone = situation.options, situation.site.timezone
     if situation.tariff is None and options.objective == "cost":
         raise CannotDecideError("there are no prices")
-    tariff = situation.tariff or UNPRICED
+    tariff = (options.objective != "grid_exchange" and situation.tariff) or UNPRICED
     grid = options.step_min * 60, options.horizon_h * 3600, timezone
     edges_s = step_edges(situation.time_s, *grid)
     if edges_s[1] - edges_s[0] < MIN_STEP_S:

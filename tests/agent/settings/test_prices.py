@@ -84,6 +84,7 @@ def test_a_step_across_two_prices_has_their_mean(tariff):
         ({"buy": "spot * spot"}, "is not a price"),
         ({"buy": "nan"}, "names no months or weekdays"),
         ({"buy": "0.30 EUR"}, "is not a price"),
+        ({"buy": "9" * 300}, "is too large"),
         ({"buy": "mon-fri"}, "the price is missing"),
         ({"buy": "25:00-07:00 0.1\n0.2"}, "no span of a day"),
         ({"buy": "mon tue 0.1\n0.2"}, "follows another of its kind"),
