@@ -29,8 +29,8 @@ class Merger:
             return None
         if not reading.import_only:
             self._knows_export = True
-            self._signed = obis.EXPORT_POWER not in registers and obis.POWER not in registers
             flows = (registers.get(obis.IMPORT_POWER), registers.get(obis.EXPORT_POWER))
+            self._signed = self._signed or (flows[0] or 0) < 0
             self._flows_both_ways = all(flows)
             return reading
         if self._knows_export:

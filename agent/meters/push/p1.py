@@ -12,12 +12,10 @@ from agent.meters.push import lists
 
 MAX_TELEGRAM_BYTES = 8192  # DSMR's text message alone may take 2048
 
-_HEADER = re.compile(rb"/[A-Za-z0-9]{3}[ -~]{0,96}\r\n")
-_PART_OF_HEADER = re.compile(rb"/[ -~]{0,99}\r?")
+_HEADER = re.compile(rb"/[A-Za-z0-9]{3}[^/!\r\n]{0,96}(?<!\))\r\n")  # a data line ends in ")"
+_PART_OF_HEADER = re.compile(rb"/[^/!\r\n]{0,99}\r?")
 # The end, or else the header of the next telegram, which shows that this one was cut short.
-_END = re.compile(
-    rb"\n!([0-9A-Fa-f]{4}|[0-9A-Fa-f]{0,3}(?=\r))|/[A-Za-z]{3}[^()/!\r\n]{0,96}\r\n\r\n"
-)
+_END = re.compile(rb"\n!([0-9A-Fa-f]{4}|[0-9A-Fa-f]{0,3}(?=\r))|" + _HEADER.pattern)
 _LINE = re.compile(r"^(\d[-\d:.*]{4,22})\(([^()\n]*)\)\r$", re.MULTILINE)
 _VALUE = re.compile(r"([-+]?\d{1,15}(?:\.\d{1,12})?)[* ]?([km]?)(wh?)", re.IGNORECASE)
 _EXPONENTS = {"": 0, "k": 3, "K": 3, "M": 6, "m": -3}

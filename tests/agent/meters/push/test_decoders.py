@@ -308,6 +308,7 @@ def test_short_lists_between_full_ones():
         MeterReading(300, 5),
     ]
     assert merged({"1.7.0": 300, "2.7.0": 500}, short) == [MeterReading(-200), None]
+    assert merged({"21.7.0": 0, "22.7.0": 500}, zero) == [MeterReading(-500), None]
 
 
 def test_a_meter_that_never_shows_export_is_import_only():
