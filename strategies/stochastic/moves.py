@@ -114,12 +114,13 @@ def _convex(kinks_wh: Floats, prices: Floats) -> Floats:
     They do fall where selling pays more than buying costs, or where losses earn money. Such a
     step gets its convex hull: the cost of sharing the step between two moves.
     """
-    lengths_wh = np.diff(kinks_wh)
+    lengths_wh = kinks_wh[..., 1:] - kinks_wh[..., :-1]
     real = lengths_wh > _HAIR_WH
-    lowest = prices.min(axis=-1, keepdims=True)
-    rising: Floats = np.maximum.accumulate(np.where(real, prices, lowest), axis=-1)
-    bent = (real & (rising > prices)).any(axis=-1)
-    if bent.any():
+    rising = np.where(real, prices, prices.min())
+    for piece in range(1, prices.shape[-1]):
+        np.maximum(rising[..., piece], rising[..., piece - 1], out=rising[..., piece])
+    if (raised := real & (rising > prices)).any():
+        bent = raised.any(axis=-1)
         weights = lengths_wh[bent] + _HAIR_WH
         costs = weights * prices[bent]
         pieces = weights.shape[-1]

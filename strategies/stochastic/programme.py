@@ -54,12 +54,14 @@ def solve(moves: Moves, follows: Floats, end_worth: Floats, layer_wh: float) -> 
 def follow(moves: Moves, worth: Floats, stored_wh: float, layer_wh: float, first: int) -> Floats:
     """The usable energy at each edge from ``first`` on, in each scenario, under the best moves."""
     kinks_wh, prices = moves.kinks_wh[first:], moves.prices[first:]
-    targets_wh = layer_wh * np.count_nonzero(worth[first:, :, None] > prices[..., None], axis=-1)
+    wanted = worth[first:, :, None] > prices[..., None]
+    targets_wh = layer_wh * np.where(wanted[..., -1], LAYERS, wanted.argmin(axis=-1))
     lows_wh, highs_wh = kinks_wh[..., :-1], kinks_wh[..., 1:]
-    bases_wh = lows_wh[..., 1:].sum(axis=-1)
+    ones = np.ones(prices.shape[-1])  # a product sums a short axis far faster than ``sum``
+    bases_wh = lows_wh @ ones - lows_wh[..., 0]
     paths_wh = np.full((len(prices) + 1, worth.shape[1]), stored_wh)
     for step, now_wh in enumerate(paths_wh[:-1]):
         wanted_wh = targets_wh[step] - now_wh[:, None]
         taken_wh = np.minimum(np.maximum(wanted_wh, lows_wh[step]), highs_wh[step])
-        paths_wh[step + 1] = now_wh + taken_wh.sum(axis=-1) - bases_wh[step]
+        paths_wh[step + 1] = now_wh + taken_wh @ ones - bases_wh[step]
     return paths_wh
