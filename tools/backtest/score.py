@@ -47,7 +47,7 @@ def score(case: Case, run: Run, cost_without_battery: float, best_cost: float | 
     return Score(
         cost=paid.total,
         saving=saving,
-        share_of_best=saving / best_saving if possible else None,
+        share_of_best=round(saving / best_saving, 9) if possible else None,
         self_sufficiency=max(0.0, 1 - paid.import_kwh / load_kwh) if load_kwh > 0 else None,
         import_kwh=paid.import_kwh,
         export_kwh=paid.export_kwh,

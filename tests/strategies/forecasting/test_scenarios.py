@@ -28,7 +28,7 @@ def even(*powers_w):
 def test_with_no_forecast_they_are_the_past_days_and_the_newer_count_more():
     days_w = [[100 * day + hour for hour in range(24)] for day in range(5)]
     found = scenarios_of(situation(days_w), HOURS_S)
-    assert found.load_w.T == approx(np.array(days_w[::-1]))
+    assert found.load_w == approx(np.array(days_w[::-1]).T)
     assert list(found.chances) == sorted(found.chances, reverse=True)
     assert found.chances.sum() == approx(1)
 
