@@ -23,6 +23,7 @@ _SPOT = re.compile(
     rf"(?:(?P<lead>-?{_NUMBER})\+)?(?:(?P<before>-?{_NUMBER})\*)?spot"
     rf"(?:\*(?P<after>-?{_NUMBER}))?(?P<offset>[-+]{_NUMBER})?"
 )
+_PADDING = " \t\xa0\"'\u201c\u201d"
 _FIX = "Write a price such as 0.25, spot * 1.21 + 0.15, or jun-sep mon-fri 16:00-21:00 0.54."
 
 
@@ -33,7 +34,7 @@ def schedule(entry: Entry) -> PriceSchedule:
     rules = []
     for offset, line in lines:
         try:
-            rules.append(_rule(re.sub("[\u2013\u2212]", "-", line).strip().lower()))
+            rules.append(_rule(re.sub("[\u2013\u2212]", "-", line).strip(_PADDING).lower()))
         except BadValueError as error:
             raise BadValueError(error.cause, error.fix, offset) from None
     _check_coverage(rules, [offset for offset, _ in lines])

@@ -53,7 +53,7 @@ class SiteProgram:
             if weights.peak_per_kw:
                 self._charge_for_peaks(problem, weights.peak_per_kw)
             squares = self._squares(problem, ranges, weights)
-            exclusions = self._exclusions(problem)
+            exclusions = self._exclusions(problem, weights)
             battery = problem.site.battery
             effort = Effort(problem.gap * weights.turnover, problem.time_limit_s, problem.max_nodes)
             if not battery.min_soc_pct <= problem.soc_pct <= battery.max_soc_pct:
@@ -117,14 +117,16 @@ class SiteProgram:
             squares.append(Square(exchange, [(weights.exchange, flow) for flow in flows]))
         return squares
 
-    def _exclusions(self, problem: Problem) -> list[Exclusion]:
+    def _exclusions(self, problem: Problem, weights: Weights) -> list[Exclusion]:
         storage, grid = self._storage, self._grid
+        paid_to_import = np.flatnonzero(weights.imported < 0)
+        inverted = np.flatnonzero(weights.imported + weights.exported < 0)
         exclusions = [
-            Exclusion(storage.charged, storage.discharged),
-            Exclusion(grid.imported, grid.exported),
+            Exclusion(storage.charged, storage.discharged, paid_to_import),
+            Exclusion(grid.imported, grid.exported, inverted),
         ]
         if not problem.site.battery.charge_from_grid:
-            exclusions.append(Exclusion(storage.charged, grid.imported))
+            exclusions.append(Exclusion(storage.charged, grid.imported, paid_to_import))
         return exclusions
 
     def _keep_in_range_once_back(self, problem: Problem, stored: Floats) -> None:

@@ -4,7 +4,7 @@ Most plans need nothing: the relaxation already keeps every exclusion, and is th
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,6 +22,9 @@ class Exclusion:
 
     first: Variables
     second: Variables
+    # Where breaking it would pay. Mending one of these only moves the break to the next, so they
+    # all get their switches together.
+    tempting: Indices = field(default_factory=lambda: np.empty(0, np.intp))
 
 
 @dataclass(frozen=True)
@@ -157,8 +160,11 @@ class _Refinement:
         program, added = self._program, False
         for exclusion, columns in zip(self._exclusions, self._switches, strict=True):
             broken = self._broken(exclusion, values)
-            if not len(indices := broken[columns[broken] < 0]):
+            if (columns[broken] >= 0).all():
                 continue
+            wanted = np.zeros(len(columns), bool)
+            wanted[broken] = wanted[exclusion.tempting] = True
+            indices = np.flatnonzero(wanted & (columns < 0))
             switches = program.variables(len(indices), high=1.0)
             columns[indices], added = switches.columns, True
             first, second, high = exclusion.first, exclusion.second, program.matrix.high
