@@ -20,6 +20,8 @@ const ENERGIES = [
   ["export_wh", "Exported", "grid"],
 ];
 const PARTS = { router: "Inverter", signs: "Signs", web: "Page", "home assistant": "Home Assistant" };
+// These are checks and not parts, and mean something to an owner only when they fail.
+const CHECKS = ["signs", "meter direction", "pv will"];
 
 export const partName = (part) => PARTS[part] ?? sentence(part.replaceAll("_", " ").replace(/^pv\b/, "PV"));
 
@@ -67,9 +69,12 @@ function showSaving(period, status) {
   const figure = byId(`saved-${period}`);
   const known = totals?.saved != null;
   let note = "It needs prices, from [tariff] in the site file.";
-  if (known) note = `Cost ${fixed(totals.cost, 2)}, against ${fixed(totals.cost_without_battery, 2)} with no battery`;
+  if (known) note = `Cost with the battery ${fixed(totals.cost, 2)}\nwithout it ${fixed(totals.cost_without_battery, 2)}`;
   else if (status.control !== "running" || status.buy_price != null) note = "Nothing measured yet";
   if (!totals && status.health.history) note = "The history cannot be read.";
+  if (period === "today" && totals?.saved <= -0.005 && totals.charged_wh > totals.discharged_wh) {
+    note = "Below zero for now: stored energy counts once it is used.";
+  }
   setText(figure, fixed(totals?.saved, 2));
   figure.classList.toggle("gain", totals?.saved >= 0.005);
   setText(figure.nextElementSibling, known ? status.currency : "");
@@ -87,7 +92,9 @@ function showEnergy(today) {
 }
 
 function showHealth(health) {
-  const parts = Object.entries(health).sort(([, a], [, b]) => Boolean(b) - Boolean(a));
+  const parts = Object.entries(health)
+    .filter(([part, cause]) => cause || !CHECKS.includes(part))
+    .sort(([, a], [, b]) => Boolean(b) - Boolean(a));
   setChildren(byId("health"), parts.map(([part, cause]) =>
     html("li", cause ? { class: "fault" } : {},
       html("b", {}, partName(part)), html("span", {}, cause ? sentence(cause) : "OK"))));
