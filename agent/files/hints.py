@@ -2,9 +2,9 @@
 
 import codecs
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
-from datetime import tzinfo
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from datetime import timedelta, timezone, tzinfo
 from typing import Any
 
 from agent.errors import quoted, suggest
@@ -12,7 +12,7 @@ from agent.settings import values
 from agent.settings.ini import Entry
 from agent.settings.values import BadValueError
 
-ROLES = ("load", "pv", "import", "export", "grid", "price")
+ROLES = ("load", "pv", "import", "export", "grid", "price", "irradiance")
 _CHOICES = {
     "dates": ("day-first", "month-first"),
     "stamps": ("start", "end"),
@@ -37,6 +37,7 @@ class Hints:
     sheet: str | None = None
     step_min: float | None = None
     columns: tuple[tuple[str, str], ...] = ()  # a role, and a column or register that holds it
+    form: str = "--read {}"  # how the user gives one, for messages
 
 
 NO_HINTS = Hints()
@@ -60,9 +61,14 @@ def to_hints(pairs: Iterable[str]) -> Hints:
     return Hints(**found, columns=tuple(columns))
 
 
-def hints(entry: Entry) -> Hints:
-    """A site file's form: ``dates=day-first, unit=kwh``."""
-    return to_hints(re.split(r",\s*(?=\w+\s*=)", values.text(entry)))
+def site_key(name: str) -> tuple[Callable[[Entry], Hints], Hints]:
+    """The parser and the default of a site file's key such as ``dates=day-first, unit=kwh``."""
+    form = f"{{}} in the site file's {name}"
+
+    def parse(entry: Entry) -> Hints:
+        return replace(to_hints(re.split(r",\s*(?=\w+\s*=)", values.text(entry))), form=form)
+
+    return parse, Hints(form=form)
 
 
 def _value(name: str, text: str) -> object:
@@ -71,6 +77,9 @@ def _value(name: str, text: str) -> object:
             raise BadValueError(f"{name} cannot be {quoted(text)}", suggest(text, _CHOICES[name]))
         return text.lower()
     if name == "timezone":
+        if match := re.fullmatch(r"(?i)(?:utc)?([-+])([01]?\d)(?::([0-5]\d))?", text):
+            offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+            return timezone(offset if match[1] == "+" else -offset)
         return values.to_timezone(text)
     if name == "encoding":
         try:

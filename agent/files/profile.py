@@ -1,13 +1,13 @@
 """A site's load and PV, from whichever series a file holds."""
 
 from array import array
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from pathlib import Path
 
-from agent.errors import bad_input
 from agent.files.hints import NO_HINTS, Hints
-from agent.files.series import read_file
+from agent.files.job import Job
+from agent.files.series import Reading, read
 from strategies.model.series import Series
 
 
@@ -22,10 +22,30 @@ class Profile:
 
 
 def read_profile(path: Path, timezone: tzinfo, hints: Hints = NO_HINTS) -> Profile:
-    reading = read_file(path, timezone, hints)
+    job = Job(path, timezone, hints, "load")
+    reading = read(job)
+    load, pv = load_of(job, reading), reading.series.get("pv")
+    zero = array("d", [0.0]) * (0 if pv else len(load.values))
+    return Profile(load, pv or replace(load, values=zero), pv is not None, tuple(job.notes))
+
+
+def load_of(job: Job, reading: Reading) -> Series:
     series = reading.series
-    if "load" not in series:
-        raise bad_input(path, None, "it holds no load", "Name the column load_w.")
-    load = series["load"]
-    zero = Series(load.start_s, load.step_s, array("d", [0.0]) * len(load.values))
-    return Profile(load, series.get("pv", zero), "pv" in series, reading.notes)
+    if "load" in series:
+        return series["load"]
+    if "import" not in series:
+        cause = f"it holds no load and no import, only {' and '.join(series)}"
+        raise job.error(None, cause, f"Choose a column with {job.option('load=NAME')}.")
+    if "pv" in series and "export" in series:
+        job.note("The file has no load: it is taken as import + PV - export, with no battery.")
+        flows = zip(*(series[role].values for role in ("import", "pv", "export")), strict=True)
+        # Meters that are read moments apart can add up to a little below zero.
+        load_w = array("d", (max(bought + made - sold, 0.0) for bought, made, sold in flows))
+        return replace(series["import"], values=load_w)
+    job.note("The file has no load: the import from the grid is taken as the load.")
+    if "export" in series and any(power_w > 0 for power_w in series["export"].values):
+        job.note(
+            f"The file has no PV, and its export, {reading.origins['export']}, is left out."
+            f" To count it as surplus PV, give {job.option('pv=NAME')}."
+        )
+    return series["import"]

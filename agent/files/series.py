@@ -1,63 +1,91 @@
-"""Time series from a CSV file with the columns ``time``, ``load_w`` and ``pv_w``."""
+"""The one reader of time series: history, forecasts and prices, as people save them.
 
-import csv
+``tables`` finds the times and numbers in a file, and ``meaning`` what they stand for.
+"""
+
 import math
+from array import array
 from dataclasses import dataclass
-from datetime import datetime, tzinfo
-from itertools import pairwise
+from datetime import tzinfo
+from itertools import islice
 from pathlib import Path
 
-from agent.errors import bad_input, quoted
+from agent.files import words
 from agent.files.hints import NO_HINTS, Hints
-from agent.files.text import read_lines
+from agent.files.job import Job
+from agent.files.meaning.assembly import Assembly
+from agent.files.meaning.chronology import put_in_order
+from agent.files.meaning.roles import choose
+from agent.files.tables.collect import Collector
+from agent.files.tables.layout import find_layout
+from agent.files.tables.rows import SAMPLE_ROWS, open_table
 from strategies.model.series import Series
-
-MAX_BYTES = 64 * 1024 * 1024
-_ROLES = {"load_w": "load", "pv_w": "pv", "price_per_kwh": "price"}
-
-
-def read_series(path: Path, timezone: tzinfo, hints: Hints = NO_HINTS) -> dict[str, Series]:
-    """The file's series by role: W for ``load`` and ``pv``, per kWh for ``price``."""
-    header, *rows = csv.reader(read_lines(path, MAX_BYTES))
-    columns = {_ROLES[name]: index for index, name in enumerate(header) if name in _ROLES}
-    times_s, cells = [], []
-    for line, row in enumerate(rows, 2):
-        if not row:
-            continue
-        try:
-            stamp = datetime.fromisoformat(row[0])
-            cells.append([float(row[index] or "nan") for index in columns.values()])
-        except (ValueError, IndexError):
-            cause = f"{quoted(','.join(row))} is not a time followed by numbers"
-            raise bad_input(path, line, cause, "Correct the row.") from None
-        times_s.append((stamp if stamp.tzinfo else stamp.replace(tzinfo=timezone)).timestamp())
-    step_s = min((b - a for a, b in pairwise(times_s)), default=0)
-    if not columns or step_s <= 0:
-        cause = "there is no series of rising times"
-        raise bad_input(path, None, cause, "Give the columns time, load_w and pv_w.")
-    count = round((times_s[-1] - times_s[0]) / step_s) + 1
-    values = {role: [math.nan] * count for role in columns}
-    for time_s, numbers in zip(times_s, cells, strict=True):
-        for role, number in zip(columns, numbers, strict=True):
-            values[role][round((time_s - times_s[0]) / step_s)] = number
-    return {role: Series(times_s[0], step_s, values[role]) for role in columns}
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A file's series, all on the same intervals, and what the reader took for granted."""
+    """A file's series, all on the same intervals, and how they were arrived at."""
 
     series: dict[str, Series]
-    notes: tuple[str, ...] = ()
+    origins: dict[str, str]  # for each role, its columns and their units
+    format: str
+    layout: str
+    times: str
+    notes: tuple[str, ...]  # what was assumed, for a command to say
 
 
-def read_file(path: Path, timezone: tzinfo, hints: Hints = NO_HINTS) -> Reading:
-    return Reading(read_series(path, timezone, hints))
+def read_series(path: Path, timezone: tzinfo, hints: Hints = NO_HINTS) -> dict[str, Series]:
+    """The file's series by role, with NaN in gaps.
+
+    ``load``, ``pv``, ``import`` and ``export`` are mean W, ``price`` is per kWh, and
+    ``irradiance`` is W/m².
+    """
+    return read(Job(path, timezone, hints)).series
 
 
 def read_prices(path: Path, timezone: tzinfo, hints: Hints = NO_HINTS) -> Series:
     """The file's prices per kWh."""
-    series = read_series(path, timezone, hints)
-    if "price" not in series:
-        raise bad_input(path, None, "it holds no prices", "Name the column price_per_kwh.")
-    return series["price"]
+    return read(Job(path, timezone, hints, "price")).series["price"]
+
+
+def read(job: Job) -> Reading:
+    """Raises ``UndatedError`` if no row has a date."""
+    table = open_table(job)
+    layout = find_layout(job, list(islice(table.rows(), SAMPLE_ROWS)))
+    zone = job.hints.timezone or layout.timing.zone or job.timezone
+    collector = Collector(job, table, layout, zone)
+    registers, stamps = collector.collect(), collector.stamps
+    changes = words.says_changes(layout.timing.heading)
+    for register in registers:
+        put_in_order(job, register, None if stamps.zoned else zone, changes)
+    assembly = Assembly(job, layout, stamps, zone, chosen := choose(job, layout, registers))
+    cells = {role: assembly.cells(role) for role in chosen}
+    origins = {role: " + ".join(names) for role, names in assembly.origins.items()}
+    if (grid_w := cells.pop("grid", None)) and not cells.keys() & {"import", "export"}:
+        cells["import"], cells["export"] = _split(grid_w)
+        origins["import"] = f"{origins['grid']} where positive"
+        origins["export"] = f"{origins['grid']} where negative"
+    if all(math.isnan(value) for each in cells.values() for value in each):
+        raise job.error(None, "its rows cover no whole interval", "Give a longer period.")
+    marks = "changes of state" if changes else f"interval {'ends' if assembly.ends else 'starts'}"
+    if all(track.cumulative for tracks in chosen.values() for track in tracks):
+        marks = "readings of a register"
+    times = (marks, "with UTC offsets" if stamps.zoned else f"in {zone}", stamps.order)
+    grid = assembly.grid
+    return Reading(
+        {role: Series(grid.start_s, grid.step_s, values) for role, values in cells.items()},
+        {role: origins[role] for role in cells},
+        table.format,
+        layout.kind,
+        ", ".join(filter(None, times)),
+        tuple(job.notes),
+    )
+
+
+def _split(grid_w: "array[float]") -> tuple["array[float]", "array[float]"]:
+    """Import and export. The import takes over the array."""
+    export_w = array("d", (0.0 if power_w >= 0 else -power_w for power_w in grid_w))
+    for index, power_w in enumerate(export_w):
+        if power_w > 0:
+            grid_w[index] = 0.0
+    return grid_w, export_w

@@ -36,10 +36,13 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 
 def read_lines(path: Path, max_bytes: int) -> list[str]:
-    data = read_bytes(path, max_bytes)
+    return lines_of(path, read_bytes(path, max_bytes))
+
+
+def lines_of(source: Path | str, data: bytes) -> list[str]:
     text = data.decode(encoding_of(data), errors="replace")
     if "\0" in text or data.startswith((b"PK\x03\x04", b"{\\rtf")):
-        raise bad_input(path, None, "this is not a text file", "Save it as plain text.")
+        raise bad_input(source, None, "this is not a text file", "Save it as plain text.")
     return re.split(r"\r*\n|\r", text.replace("\ufeff", "").rstrip("\x1a"))
 
 

@@ -1,0 +1,1 @@
+"""From columns of times and numbers to mean power and prices on equal intervals."""

@@ -1,0 +1,1 @@
+"""From a file to its columns of times and numbers, whatever their layout."""
