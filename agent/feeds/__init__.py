@@ -1,0 +1,1 @@
+"""Forecasts and prices that arrive over the network."""
