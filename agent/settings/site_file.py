@@ -20,6 +20,8 @@ SECTIONS = {
     "mqtt": "agent.settings.sections.mqtt:MqttSection",
     "web": "agent.settings.sections.web:WebSection",
     "home_assistant": "agent.settings.sections.home_assistant:HomeAssistantSection",
+    "sizing": "agent.settings.sections.sizing:SizingSection",
+    "generators": "agent.settings.sections.sizing:GeneratorsSection",
 }
 MODEL_SECTIONS = ("site", "strategy", "battery", "tariff")
 DAEMON_SECTIONS = (*MODEL_SECTIONS, "forecast", "meter", "router", "mqtt", "web", "home_assistant")

@@ -8,7 +8,7 @@ const STRATEGIES = {
   self_consumption: "Self-consumption",
   pv_forecast: "PV forecast",
   pv_load_forecast: "PV and load forecast",
-  milp: "Optimal plan (milp)",
+  milp: "Optimal plan",
   stochastic: "Stochastic plan",
 };
 const ENERGIES = [
@@ -29,7 +29,7 @@ export function showCards(status) {
   const strategy = STRATEGIES[status.strategy] ?? status.strategy;
   document.title = `${status.site} · wattkeep`;
   setText(byId("site"), status.site);
-  setText(byId("subtitle"), `${strategy} · ${weekday(status.time)} ${clock(status.time)}`);
+  setText(byId("subtitle"), `${strategy} · ${weekday(status.time)}\u00a0${clock(status.time)}`);
   showOrder(status);
   showOverride(status);
   showSaving("today", status);
@@ -46,10 +46,11 @@ function showOrder(status) {
   }
   if (status.pv_limit_w != null) details.push(`The PV limit is ${power(status.pv_limit_w)}.`);
   if (status.buy_price != null && status.sell_price != null) {
-    const money = (value) => `${price(value)} ${status.currency}`.trim();
+    const money = (value) => `${price(value)}\u00a0${status.currency}`.trim();
     details.push(`A kWh now costs ${money(status.buy_price)} and sells for ${money(status.sell_price)}.`);
   }
-  setText(byId("reason"), sentence(status.reason));
+  const starting = status.control === "starting";
+  setText(byId("reason"), starting ? "Resting the battery until the first order" : sentence(status.reason));
   setText(byId("order-detail"), details.join(" "));
 }
 
@@ -69,7 +70,7 @@ function showSaving(period, status) {
   const figure = byId(`saved-${period}`);
   const known = totals?.saved != null;
   let note = "It needs prices, from [tariff] in the site file.";
-  if (known) note = `Cost with the battery ${fixed(totals.cost, 2)}\nwithout it ${fixed(totals.cost_without_battery, 2)}`;
+  if (known) note = `Cost ${fixed(totals.cost, 2)}, against ${fixed(totals.cost_without_battery, 2)} with no battery`;
   else if (status.control !== "running" || status.buy_price != null) note = "Nothing measured yet";
   if (!totals && status.health.history) note = "The history cannot be read.";
   if (period === "today" && totals?.saved <= -0.005 && totals.charged_wh > totals.discharged_wh) {

@@ -79,10 +79,10 @@ function drawPanel(panel, top, width, ticks) {
   return [...parts, svg("g", { "clip-path": "url(#plot)" }, ...curves)];
 }
 
-function drawRun({ hue, ahead, filled }, run, yOf) {
+function drawRun({ hue, ahead, filled, minor }, run, yOf) {
   const points = run.map(([time, value]) => [xOf(time).toFixed(1), yOf(value).toFixed(1)]);
   const line = `M${points.join("L")}h0.1`; // a lone point shows as a dot
-  const look = `${hue}${ahead ? " ahead" : ""}`;
+  const look = `${hue}${ahead ? " ahead" : ""}${minor ? " minor" : ""}`;
   const area = svg("path", { class: `area ${look}`, d: `${line}V${yOf(0)}H${points[0][0]}Z` });
   return [...(filled ? [area] : []), svg("path", { class: `line ${look}`, d: line })];
 }
@@ -112,10 +112,12 @@ function readOut() {
   tip.style.left = `${Math.max(0, Math.min(left, LEFT + plotWidth() - tip.offsetWidth))}px`;
 }
 
-function point(event) {
-  pointerX = event.type === "pointerleave" ? null : event.clientX - chart.getBoundingClientRect().left;
+// A finger's reading stays once it is lifted, until the next touch elsewhere.
+function point({ target, type, clientX }) {
+  const onChart = chart.contains(target) && type !== "pointercancel";
+  pointerX = onChart ? clientX - chart.getBoundingClientRect().left : null;
   readOut();
 }
 
-for (const type of ["pointerdown", "pointermove", "pointerleave"]) chart.addEventListener(type, point);
+for (const type of ["pointerdown", "pointermove", "pointercancel"]) document.addEventListener(type, point);
 new ResizeObserver(() => requestAnimationFrame(draw)).observe(chart.parentElement);

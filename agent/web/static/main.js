@@ -12,6 +12,7 @@ const POLL_MS = 1000;
 const STALE_MS = 5000;
 const CHART_MS = 60_000; // of the site's time, which runs fast in a simulation
 const CHART_GAP_MS = 2000;
+const RULES = ["unircon", "self_consumption"];
 
 let status = null;
 let heardAt = Date.now();
@@ -45,6 +46,7 @@ async function refreshChart() {
   charted.notBefore = performance.now() + CHART_GAP_MS;
   if (!history || !outlook) charted.siteTime = -Infinity;
   let note = history?.steps.length > 1 ? "" : "The last 24 hours fill in as wattkeep runs.";
+  if (RULES.includes(status.strategy)) note += " This strategy follows a rule, so it has no forecast and no plan.";
   if (!history) note = "The history cannot be read at present.";
   if (outlook) showChart(timeline(history ?? { steps: [] }, outlook, status));
   setText(byId("chart-note"), outlook ? note : "The chart could not be brought up to date.");
@@ -60,11 +62,11 @@ function describeState() {
     return ["stale", "Stale", `No answer from wattkeep for ${duration(silentMs / 1000)}.`, `${since} Still trying.`];
   }
   if (!status) return ["connecting", "Connecting"];
-  if (status.control === "starting") return ["starting", "Starting", "Starting.", "Waiting for the first readings and the first order."];
+  if (status.control === "starting") return ["starting", "Starting", "Starting.", "Waiting for the devices and the strategy."];
   const faults = Object.entries(status.health).filter(([, cause]) => cause);
   const [part, cause] = faults.find(([name]) => name !== "control") ?? faults[0] ?? [];
   const first = part ? `${partName(part)}: ${cause.replace(/\.$/, "")}.` : "";
-  if (status.control === "down") return ["down", "Control is down", "Control is down.", `${first} It resumes once that is put right.`];
+  if (status.control === "down") return ["down", "Down", "Control is down.", `${first} It resumes once that is put right.`];
   if (part) return ["fault", faults.length > 1 ? `${faults.length} faults` : "1 fault", "Running, with a fault.", first];
   if (status.dry_run) return ["dry", "Dry run", "Dry run.", "wattkeep decides, but sends nothing to the battery."];
   return ["running", "Live"];

@@ -24,7 +24,8 @@ export function timeline(history, outlook, status) {
   if (planned.length && status.soc_pct != null) planned.unshift([now, status.soc_pct]);
 
   const powers = POWERS.flatMap(([key, name, hue]) => {
-    const look = { name, hue, filled: hue === "sun" || hue === "battery" };
+    // A phone has no room for the battery's power, which the charge below tells as well.
+    const look = { name, hue, filled: hue === "sun" || hue === "battery", minor: hue === "battery" };
     return [{ ...look, runs: measured(key) }, { ...look, runs: forecast(key), ahead: true }];
   });
   const charge = { name: "Charge", hue: "battery", filled: true };

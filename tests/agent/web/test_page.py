@@ -106,7 +106,7 @@ async def test_signing_in_and_seeing_control_go_down(page, tmp_path):
             await expect(page.locator("#state")).to_have_text("Live")
             await expect(page.locator("#subtitle")).to_contain_text("Mon 12:0")  # not Tokyo's time
             await expect(page.locator("#cost-today")).to_contain_text("needs prices")
-        await expect(page.locator("#state")).to_have_text("Control is down")
+        await expect(page.locator("#state")).to_have_text("Down")
         await expect(page.locator("#flow-grid .value")).to_have_text("\N{EN DASH}")
         await expect(page.locator("#health .fault", has_text="Meter")).to_be_visible()
 
