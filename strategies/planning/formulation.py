@@ -92,6 +92,14 @@ def energy_limits(storage: Storage, low_kwh: Term, high_kwh: Term) -> Iterator[C
         yield stored <= high_kwh
 
 
+def soft_reserve(
+    storage: Storage, wanted_kwh: Sequence[float], lacking: Variables
+) -> Iterator[Constraint]:
+    """``lacking`` is what the store is short of ``wanted_kwh`` at each step's end."""
+    for step, kwh in enumerate(wanted_kwh):
+        yield _sum([(storage.stored[step + 1], 1.0), (lacking[step], 1.0)]) >= kwh
+
+
 def cyclic(storage: Storage) -> Iterator[Constraint]:
     """Written as a difference, because PuLP 4 turns ``x == y`` on two variables into a bool."""
     yield storage.stored[-1] - storage.stored[0] == 0

@@ -21,6 +21,7 @@ class Weights:
     curtailed: Floats
     discharged: float
     lost: float
+    lacking: Floats  # of the reserve, at each step's end
     left: float  # in the battery at the end
     peak_per_kw: float
     missed_end: float
@@ -56,6 +57,7 @@ def weights_of(problem: Problem, ranges: Ranges) -> Weights:
         curtailed=later + TIE / 2 + (RANK * money if problem.objective == "pv_use" else 0),
         discharged=wear + cycling,
         lost=2 * TIE,
+        lacking=ranges.hours * (problem.reserve.worth_per_kwh_h / unit if problem.reserve else 0),
         left=left if problem.end_soc == "auto" else 0.0,
         peak_per_kw=peak,
         missed_end=RANK**2 * money,

@@ -11,6 +11,14 @@ from strategies.model.site import Site
 from strategies.model.tariff import Tariff
 
 
+@dataclass(frozen=True)
+class Reserve:
+    """Energy above the minimum charge that is worth keeping, unless using it earns more."""
+
+    kwh: Sequence[float]  # at each step's end
+    worth_per_kwh_h: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Problem:
     site: Site
@@ -23,6 +31,7 @@ class Problem:
     end_soc: Literal["auto", "free", "start"] | float = "auto"
     objective: str = "cost"  # or "grid_exchange" or "pv_use"
     month_peak_w: float = 0.0  # already incurred in the month of the first step
+    reserve: Reserve | None = None
     time_limit_s: float = 60.0
     # How far above the optimum the plan may be, as a share of the worth of the energy in play.
     # It matters only where binaries are needed.

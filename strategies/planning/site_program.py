@@ -9,7 +9,7 @@ from strategies.model.series import QUARTER_HOUR_S
 from strategies.model.site import Battery
 from strategies.planning import formulation
 from strategies.planning.objective import Weights, weights_of
-from strategies.planning.problem import Problem
+from strategies.planning.problem import Problem, Reserve
 from strategies.planning.ranges import Ranges
 from strategies.planning.solving.matrix import Effort, Floats
 from strategies.planning.solving.program import Program
@@ -52,6 +52,8 @@ class SiteProgram:
         with self._program.scratch():
             if weights.peak_per_kw:
                 self._charge_for_peaks(problem, weights.peak_per_kw)
+            if problem.reserve:
+                self._keep_reserve(problem.site.battery, problem.reserve, weights)
             squares = self._squares(problem, ranges, weights)
             exclusions = self._exclusions(problem, weights)
             battery = problem.site.battery
@@ -107,6 +109,13 @@ class SiteProgram:
         self._program.price(peaks, cost_per_kw)
         imports, by_month = [self._grid.imported, self._excess], zip(months, peaks, strict=True)
         self._program.require(formulation.monthly_peaks(imports, edges_s, timezone, dict(by_month)))
+
+    def _keep_reserve(self, battery: Battery, reserve: Reserve, weights: Weights) -> None:
+        lacking = self._program.variables(len(reserve.kwh))
+        self._program.price(lacking, weights.lacking)
+        empty_kwh = battery.min_soc_pct * battery.capacity_wh / 100_000
+        wanted_kwh = [empty_kwh + kwh for kwh in reserve.kwh]
+        self._program.require(formulation.soft_reserve(self._storage, wanted_kwh, lacking))
 
     def _squares(self, problem: Problem, ranges: Ranges, weights: Weights) -> list[Square]:
         squares = formulation.quadratic_loss(self._storage, problem.site.battery, ranges.hours)

@@ -9,6 +9,7 @@ from strategies.model.tariff import PriceRule, PriceSchedule, Tariff
 from strategies.planning.orders import order_of
 from strategies.planning.planner import Planner
 from strategies.planning.problem import Problem
+from strategies.planning.reserve import reserve_of
 
 # Forecasts err by far more than this, so a longer search would buy nothing.
 GAP = 5e-3
@@ -55,6 +56,7 @@ def problem_of(situation: Situation) -> Problem:
         end_soc=options.end_soc,
         objective=options.objective,
         month_peak_w=situation.month_peak_w,
+        reserve=reserve_of(situation, edges_s[: steps + 1]) if tariff is not UNPRICED else None,
         time_limit_s=options.time_limit_s,
         gap=GAP,
         max_nodes=MAX_NODES,

@@ -164,3 +164,13 @@ def test_prices_keep_their_slots_over_a_change_of_summer_time(zone, day, cheap_h
     now = situation([1000] * 24, start_s=start_s, timezone=zone, max_charge_w=1000, soc_pct=0)
     socs = [pct for _, pct in decide(replace(now, tariff=Tariff(buy, flat(0)))).planned_soc]
     assert [hour for hour in range(24) if socs[hour + 1] > socs[hour]] == cheap_hours
+
+
+@pytest.mark.parametrize(("spike_w", "kept_pct"), [(2000, 0), (5700, 30)])
+def test_under_a_demand_charge_it_keeps_what_a_recent_peak_needed(spike_w, kept_pct):
+    now = situation([1000] * 24, demand_charge_per_kw=9, month_peak_w=3000)
+    loads_w = [1000.0] * 72
+    loads_w[24 + 18], loads_w[5] = spike_w, math.nan
+    load, pv = (Series(MIDNIGHT_S - 72 * 3600, 3600, each) for each in (loads_w, [0.0] * 72))
+    order = decide(replace(now, load_history=load, pv_history=pv))
+    assert dict(order.planned_soc)[MIDNIGHT_S + 18 * 3600] == approx(kept_pct)
