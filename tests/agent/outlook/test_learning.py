@@ -13,8 +13,9 @@ from agent.errors import InputError
 from agent.links.context import Context
 from agent.outlook import learned_file, learning
 from agent.outlook.model_file import encode_model
+from agent.outlook.outlook import gather_sources
 from agent.settings.model import controlled_site_of
-from strategies import Situation
+from strategies import Situation, registry
 from strategies.model.series import Series
 from tests.support.cli import environment
 from tests.support.households import at, noisy_load, trained
@@ -200,6 +201,16 @@ async def test_the_whole_daemon_records_the_real_load(tmp_path, stored):
     loads_w = [load_w for day in days for load_w in day if not math.isnan(load_w)]
     assert loads_w
     assert loads_w == pytest.approx([700] * len(loads_w), abs=50)
+
+
+def test_pv_load_forecast_runs_from_a_model(tmp_path, model):
+    (tmp_path / "model.json").write_bytes(model)
+    run = Run(tmp_path, at(28, 18), strategy="pv_load_forecast", load_model="model.json")
+    situation = Situation(at(28, 18), controlled_site_of(run.context.settings), 50, 2000, 0)
+    for source in gather_sources(run.context).values():
+        situation = source.complete(situation)
+    order = registry.create("pv_load_forecast").decide(situation)
+    assert order.max_battery_w == pytest.approx(-2000, abs=250)
 
 
 def test_recording_imports_no_numpy_even_with_a_model(tmp_path, model):
