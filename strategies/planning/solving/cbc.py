@@ -37,7 +37,8 @@ class Cbc:
         if not found:
             return Answer(None, spent_s, finished)
         values = np.array([variable.varValue or 0.0 for variable in variables])
-        return Answer(values.clip(matrix.low, matrix.high), spent_s, finished)
+        slopes = None if search else np.array([variable.dj or 0.0 for variable in variables])
+        return Answer(values.clip(matrix.low, matrix.high), spent_s, finished, slopes)
 
     def truncate(self, rows: int, columns: int) -> None:
         pass

@@ -87,4 +87,8 @@ def _run(highs: Any) -> Answer:
     found = status == highspy.HighsModelStatus.kOptimal or (
         stopped and highs.getInfo().primal_solution_status == _FEASIBLE
     )
-    return Answer(np.array(highs.getSolution().col_value) if found else None, spent_s, finished)
+    if not found:
+        return Answer(None, spent_s, finished)
+    solution = highs.getSolution()
+    slopes = np.array(solution.col_dual) if solution.dual_valid else None
+    return Answer(np.array(solution.col_value), spent_s, finished, slopes)

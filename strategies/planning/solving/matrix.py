@@ -57,6 +57,7 @@ class Answer:
     values: Floats | None  # None if there is no solution, or none was found in time
     spent_s: float
     finished: bool = True  # False if the time ran out
+    reduced_costs: Floats | None = None  # the cost's slope in each variable; not after a search
 
 
 class Solver(Protocol):

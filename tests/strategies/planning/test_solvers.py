@@ -6,6 +6,7 @@ import pytest
 
 from strategies import CannotDecideError
 from strategies.planning.planner import Planner, plan
+from strategies.planning.solving.program import Program
 from tests.support.problems import assert_physical, problem, random_problem
 
 
@@ -35,11 +36,22 @@ def test_with_no_solver_the_message_says_what_to_install(monkeypatch, tmp_path):
         plan(problem([500]))
 
 
-@pytest.mark.parametrize("solver", ["highs", "cbc"])
-def test_a_search_that_stops_at_its_node_limit_gives_a_good_plan(monkeypatch, program, solver):
-    if solver == "cbc":
+@pytest.fixture(params=["highs", "cbc"])
+def each_solver(request, monkeypatch, program):
+    if request.param == "cbc":
         program("cbc")
         hide_highspy(monkeypatch)
+
+
+def test_an_answer_has_the_slope_of_the_cost_in_a_fixed_variable(each_solver):
+    program = Program()
+    bought, owned = program.variables(1), program.variables(1, low=2, high=2)
+    program.price(bought, 3)
+    program.require([bought[0] + owned[0] >= 5])
+    assert program.solve().reduced_costs == pytest.approx([0, -3])
+
+
+def test_a_search_that_stops_at_its_node_limit_gives_a_good_plan(each_solver):
     loads_w = [300 + 170 * (hour * 7 % 10) for hour in range(12)]
     found = plan(problem(loads_w, buy=0.3, sell=0.4, max_nodes=1))
     assert_physical(found)
