@@ -5,7 +5,7 @@
 
 import math
 from array import array
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from itertools import islice
 from pathlib import Path
@@ -19,6 +19,7 @@ from agent.files.meaning.roles import choose
 from agent.files.tables.collect import Collector
 from agent.files.tables.layout import find_layout
 from agent.files.tables.rows import SAMPLE_ROWS, open_table
+from agent.files.tables.split_dates import with_dates_joined
 from strategies.model.series import Series
 
 
@@ -31,6 +32,7 @@ class Reading:
     format: str
     layout: str
     times: str
+    offsets_s: tuple[int, ...]  # from UTC, on the first and the last day; none if it has none
     notes: tuple[str, ...]  # what was assumed, for a command to say
 
 
@@ -50,7 +52,8 @@ def read_prices(path: Path, timezone: tzinfo, hints: Hints = NO_HINTS) -> Series
 
 def read(job: Job) -> Reading:
     """Raises ``UndatedError`` if no row has a date."""
-    table = open_table(job)
+    plain = open_table(job)
+    table = replace(plain, rows=lambda: with_dates_joined(plain.rows()))
     layout = find_layout(job, list(islice(table.rows(), SAMPLE_ROWS)))
     zone = job.hints.timezone or layout.timing.zone or job.timezone
     collector = Collector(job, table, layout, zone)
@@ -78,6 +81,7 @@ def read(job: Job) -> Reading:
         table.format,
         layout.kind,
         ", ".join(filter(None, times)),
+        stamps.outer_offsets_s,
         tuple(job.notes),
     )
 

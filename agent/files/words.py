@@ -54,9 +54,9 @@ _CENTS = Words("<(ct|c|cents?|p|pence|ore|rp|snt|eurocents?)>|¢")
 _ROLES = {
     "irradiance": Words(r"shortwave|global.*(irradia|radiation|strahlung)|<g[ht]i>"),
     "export": Words(
-        r"export|inject|inyec|einspeis|feed.?in|fed into|to (the )?grid|terug|returned|received",
-        r"immess|immission|vertid|excedent|surplus|ueberschuss|uberschuss|<sold>|inmat|eksport",
-        r"(^|[^\d.])2\.(8|29|7|9)\.\d|<a-($|[ )])",
+        r"export|injec|inyec|ein(ge)?speis|feed.?in|fed into|to (the )?grid|terug|returned",
+        r"received|immess|immission|vertid|excedent|surplus|ueberschuss|uberschuss",
+        r"<sold>|inmat|eksport|(^|[^\d.])2\.(8|29|7|9)\.\d|<a-($|[ )])",
     ),
     "import": Words(
         r"import|offtake|afname|bezug|bezogen|from (the )?grid|grid (consum|usage)|levering",
@@ -64,7 +64,10 @@ _ROLES = {
         r"(^|[^\d.])1\.(8|29|7|9)\.\d|<a\+",
     ),
     "pv": Words("<pv|solar|photovolt|produ[ckz]|generat|generac|erzeug|ertrag|opwek|yield|<zon"),
-    "load": Words("<load|<last>|hausverbrauch|<(house|home|household) (power|consum|energy|usage)"),
+    "load": Words(
+        "<load|<last>(?! (changed|updated))|hausverbrauch",
+        "<(house|home|household)( (power|consum|energy|usage)| ?[(\\[]|$)",
+    ),
     "consumed": Words(
         "consum|consomm|verbrauch|verbruik|usage|<used>|demand|forbruk|forbrug|kulutus|zuzycie"
     ),
@@ -73,11 +76,11 @@ _ROLES = {
 is_other_quantity = Words(
     r"batter|akku|<soc>|curtail|charg(ed|ing)|temp(?!o|s>)|volt(?!ai)|spannung|<amp|frequen",
     r"reactiv|reattiv|blind|apparent|<k?va(r|rh|h)?>|<gas>|<gaz>|water|wasser|<m3>|%|<pct>",
-    r"<costs?>|kosten|<co2>|self.?cons|eigen|autoconsum|direct|diffuse|<(max|min)(imum|imal)?$",
+    r"<costs?>|kosten|<co2>|self.?cons|eigen|autoconsum|dire[ck]t|diffuse|<(max|min)(imum|imal)?$",
     r"^(max|min)(imum|imal)?>|\((a|v|hz)\)|\[(a|v|hz)\]|factor",
 )
 is_identifier = Words("<(id|ean|prm|pod|cups|mpan|mprn|nmi|code|serial|customer)>|number|nummer")
-is_status = Words("status|statut|quality|qualit|valid|flag|estimat|ersatz|comment|descr|omschr")
+is_status = Words("status|statut|quality|qualit|valid|flag|estimated|ersatz|comment|descr|omschr")
 names_register = Words(
     "entity|register|obis|direction|richtung|channel|kanal|sensor|categor|^(read )?typ|^name$",
     "^(series|metric|measurement|field|variable|tarif+)$",

@@ -64,6 +64,16 @@ def test_the_command_shows_a_reading_or_asks(tmp_path):
     assert "1.750 kWh, at most 1000 W, 2 missing" in wattkeep(*options).stdout
 
 
+def test_without_a_time_zone_times_keep_the_files_own_offsets(tmp_path, capsys):
+    (path := tmp_path / "a.csv").write_text(
+        "Time,kWh\n2024-03-30T01:00+01:00,1\n2024-03-30T02:00+01:00,2\n2024-04-01T05:00+02:00,1"
+    )
+    command(path, None, ["stamps=end"], True)
+    found = json.loads(capsys.readouterr().out)
+    assert found["first"] == "2024-03-30T00:00:00+01:00"
+    assert found["last"] == "2024-04-01T04:00:00+02:00"
+
+
 def test_24_values_take_their_role_from_the_files_name(tmp_path, capsys):
     (path := tmp_path / "pv_today.txt").write_text("500\n" * 24)
     command(path, None, None, True)

@@ -10,8 +10,10 @@ import typer
 
 from agent.errors import bad_input
 from agent.files.hints import Hints, to_hints
+from agent.files.job import Job
 from agent.settings.sections.site import system_timezone
 from agent.settings.values import BadValueError, to_timezone
+from strategies.model.series import DailyProfile, Series
 
 if TYPE_CHECKING:
     from agent.files.profile import Profile
@@ -53,6 +55,19 @@ def profile_of(path: Path, timezone: tzinfo, values: Iterable[str] | None) -> "P
     from agent.files.profile import read_profile
 
     profile = read_profile(path, timezone, hints_of(values))
-    for note in profile.notes:
-        print(f"{path}: {note}", file=sys.stderr)
+    _say(path, profile.notes)
     return profile
+
+
+def curve_of(job: Job) -> Series | DailyProfile:
+    """A site file's forecast or prices. What was assumed goes to standard error."""
+    from agent.files.curve import read_curve
+
+    curve = read_curve(job)
+    _say(job.source, job.notes)
+    return curve
+
+
+def _say(source: Path | str, notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"{source}: {note}", file=sys.stderr)

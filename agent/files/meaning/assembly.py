@@ -5,12 +5,11 @@ import operator
 from array import array
 from collections.abc import Iterator
 from datetime import datetime, tzinfo
-from itertools import islice
 
 from agent.errors import quoted
 from agent.files import words
 from agent.files.job import Job
-from agent.files.meaning.cadence import Cadence, find_cadence, spans
+from agent.files.meaning.cadence import Cadence, distances_s, find_cadence, spans
 from agent.files.meaning.counters import increments, looks_cumulative
 from agent.files.meaning.grid import Grid, add, scale
 from agent.files.meaning.roles import Track
@@ -78,11 +77,10 @@ class Assembly:
         ):
             return False
         # An export covers whole days, so that its first stamp gives the habit away.
-        offsets_s = {*stamps.offsets_s, self._offset_s(self._first_s)}
+        offsets_s = (self._offset_s(self._first_s), *stamps.outer_offsets_s[:1])
         clocks_s = {(self._first_s + offset_s) % DAY_S for offset_s in offsets_s}
-        own_s = (self._first_s + self._offset_s(self._first_s)) % DAY_S
         step_s = self._cadences[id(self._tracks[0].register)].step_s
-        if own_s == 0 or (0 in clocks_s and (own_s != step_s or len(stamps.offsets_s) < 2)):
+        if 0 in clocks_s:
             return False
         ends = step_s in clocks_s
         taken, other = ("end", "start") if ends else ("start", "end")
@@ -105,6 +103,10 @@ class Assembly:
         if self._job.hints.step_min or not all(cadence.regular for cadence in cadences):
             step_s = 60 * (self._job.hints.step_min or 0) or step_s
             first_s -= (first_s + self._offset_s(first_s)) % step_s
+        if not self._changes and not all(cadence.regular for cadence in cadences):
+            self._job.note(
+                f"The rows are unevenly spaced, and are averaged over {step_s / 60:g} min."
+            )
         count = max(1, math.ceil((last_s - first_s) / step_s - 1e-6))
         rows = sum(len(track.register.times_s) for track in self._tracks)
         if count > self._job.max_rows or count > max(10_000, 200 * rows):
@@ -123,7 +125,7 @@ class Assembly:
 
     def _refuse_span(self, count: int) -> None:
         register = max((track.register for track in self._tracks), key=lambda r: len(r.times_s))
-        jumps_s = map(operator.sub, islice(register.times_s, 1, None), register.times_s)
+        jumps_s = distances_s(register.times_s)
         at, jump_s = max(enumerate(jumps_s, 1), key=operator.itemgetter(1), default=(0, 0))
         if jump_s < 30 * DAY_S:
             raise self._job.too_large(f"{min(count, self._job.max_rows):,} intervals")

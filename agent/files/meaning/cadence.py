@@ -5,7 +5,7 @@ import operator
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, islice
+from itertools import accumulate, groupby, islice
 
 from agent.files.tables.collect import Register
 from agent.files.tables.stamps import DAY_S
@@ -34,13 +34,13 @@ def find_cadence(register: Register, changes: bool) -> Cadence | None:
         if step_s > 0:
             return Cadence(step_s, _on_steps(times_s, step_s), len(lengths) > 1)
         del register.lengths_s[:]
-    distances = Counter(map(round, map(operator.sub, islice(times_s, 1, None), times_s)))
+    distances = Counter(map(round, distances_s(times_s)))
     if not distances:
         return None
     step_s = _finest(distances)
     if step_s and _on_steps(times_s, step_s) and distances[step_s] >= _share(distances, step_s):
-        coarse = (count for s, count in distances.items() if step_s < s <= 3600)
-        return Cadence(step_s, True, any(count >= _COARSE_RUN for count in coarse))
+        uneven = any(step_s < s <= 3600 for s in distances)
+        return Cadence(step_s, True, uneven and _has_coarse_run(times_s, step_s))
     ordered = sorted(distances)
     totals = accumulate(distances[s] for s in ordered)
     median_s = next(s for s, n in zip(ordered, totals, strict=True) if 2 * n >= distances.total())
@@ -50,6 +50,17 @@ def find_cadence(register: Register, changes: bool) -> Cadence | None:
     if median_s > 0.9 * step_s and _snap(register, step_s):
         return Cadence(step_s, True)
     return Cadence(step_s, False, reach_s=max(4 * median_s, 900))
+
+
+def distances_s(times_s: Sequence[float]) -> Iterator[float]:
+    return map(operator.sub, islice(times_s, 1, None), times_s)
+
+
+def _has_coarse_run(times_s: Sequence[float], step_s: float) -> bool:
+    return any(
+        step_s < distance_s <= 3600 and sum(1 for _ in run) >= _COARSE_RUN
+        for distance_s, run in groupby(distances_s(times_s))
+    )
 
 
 def _finest(counts: Counter[int]) -> int:
@@ -94,7 +105,8 @@ def spans(
         if register.lengths_s:
             length_s = register.lengths_s[at]
         elif cadence.regular:
-            length_s = _coarse_s(times_s, at, distance_s) or step_s if cadence.mixed else step_s
+            may_be_coarse = cadence.mixed and distance_s > step_s
+            length_s = (may_be_coarse and _coarse_s(times_s, at, distance_s)) or step_s
         elif distance_s <= (max(DAY_S, cadence.reach_s) if value == 0 else cadence.reach_s):
             length_s = distance_s  # zero lasts a night
         elif not has_neighbour and not ends and 0 < last_s - time_s <= cadence.reach_s:
@@ -107,6 +119,6 @@ def spans(
 def _coarse_s(times_s: Sequence[float], at: int, distance_s: float) -> float:
     """The row's length if it is in a run of equal distances, as where hours become quarters."""
     near_s = times_s[max(0, at - _COARSE_RUN) : at + _COARSE_RUN + 1]
-    distances_s = list(map(operator.sub, near_s[1:], near_s))
-    length_s = distances_s[0] if math.isinf(distance_s) else distance_s
-    return length_s if length_s <= 3600 and distances_s.count(length_s) >= _COARSE_RUN - 1 else 0
+    around_s = list(distances_s(near_s))
+    length_s = around_s[0] if math.isinf(distance_s) else distance_s
+    return length_s if length_s <= 3600 and around_s.count(length_s) >= _COARSE_RUN - 1 else 0

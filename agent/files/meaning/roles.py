@@ -42,8 +42,14 @@ def choose(job: Job, layout: Layout, registers: list[Register]) -> dict[str, lis
         own = own or [each for each in free if each.role == "consumed" and role == consumed]
         if own and role not in chosen:
             chosen[role] = _best(job, role, own)
-    if not chosen and (unnamed := [each for each in free if each.role is None]):
+    unnamed = [each for each in free if each.role is None]
+    if unnamed and not chosen:
         chosen = _unnamed(job, layout, unnamed)
+    elif "load" in job.roles and not chosen.keys() & {"load", "import", "grid"}:
+        flows = [each for each in unnamed if each.unit and each.unit.kind != "price"]
+        if len(flows) == 1 and not job.hints.columns:
+            chosen[consumed] = flows
+            job.note(f"{quoted(flows[0].name, 60)} is read as the {consumed}.")
     chosen = {role: own for role, own in chosen.items() if role in job.roles}
     if not chosen:
         wanted = job.role or "power, energy or prices"
@@ -66,7 +72,7 @@ def _tracks(job: Job, layout: Layout, registers: list[Register]) -> list[Track]:
             heading = layout.headings[at] if at < len(layout.headings) else ""
             said = (register.label, heading)
             role = next(filter(None, map(words.role_in, (*said, register.unit))), None)
-            unit = layout.cell_units.get(at) or _unit(job, layout, role, (register.unit, *said))
+            unit = layout.cell_units.get(at) or _unit(job, layout, role, said, register.unit)
             lone = register.label and len(layout.values) <= 1
             name = register.label if lone else " ".join(said).strip() or "the values"
             found.append((register, at, name, role, unit))
@@ -80,16 +86,21 @@ def _tracks(job: Job, layout: Layout, registers: list[Register]) -> list[Track]:
     return tracks
 
 
-def _unit(job: Job, layout: Layout, role: str | None, texts: Sequence[str]) -> Unit | None:
+def _unit(
+    job: Job, layout: Layout, role: str | None, texts: Sequence[str], cell: str
+) -> Unit | None:
     priced = role == "price" or job.role == "price"
     hinted = UNITS.get(job.hints.unit or "")
     if hinted and (role is None or (hinted.kind == "price") == priced):
         return hinted
     if stated := next(filter(None, map(words.unit_in, texts)), None):
         return stated
-    titled = set(filter(None, map(words.unit_in, layout.title)))
-    titled = {unit for unit in titled if role is None or (unit.kind == "price") == priced}
-    return titled.pop() if len(titled) == 1 else None
+    for shared in ((cell,), layout.title):  # these may speak of another column
+        units = set(filter(None, map(words.unit_in, shared)))
+        units = {unit for unit in units if role is None or (unit.kind == "price") == priced}
+        if len(units) == 1:
+            return units.pop()
+    return None
 
 
 def _counts(job: Job, values: Sequence[float], name: str, unit: Unit | None) -> bool:

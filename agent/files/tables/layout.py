@@ -53,7 +53,7 @@ def find_layout(job: Job, sample: list[Row]) -> Layout:
     unit = next((at for at in texts if _holds_units(headings[at], columns[at])), None)
     texts = [at for at in texts if at != unit and not words.is_status(headings[at])]
     labels = _labels(headings, columns, texts, timing)
-    values = () if day_columns else _worth_reading(job, headings, numeric, bool(labels))
+    values = () if day_columns else _worth_reading(job, headings, columns, numeric, bool(labels))
     if not values and not day_columns:
         cause = "no column beside the time holds power, energy or prices"
         fix = (
@@ -168,7 +168,11 @@ def _labels(
 
 
 def _worth_reading(
-    job: Job, headings: Sequence[str], numeric: list[int], labelled: bool
+    job: Job,
+    headings: Sequence[str],
+    columns: list[tuple[str, ...]],
+    numeric: list[int],
+    labelled: bool,
 ) -> tuple[int, ...]:
     """Only these are kept in memory."""
     asked = [name.casefold() for _, name in job.hints.columns]
@@ -181,7 +185,19 @@ def _worth_reading(
     }
     named = [at for at, role in roles.items() if role not in (None, "other")]
     unnamed = [at for at, role in roles.items() if role is None]
-    values = sorted({*chosen, *named, *(unnamed if labelled or not named else ())})
+    if named and not labelled:
+        demand = any(roles[at] in ("load", "import", "consumed", "grid") for at in named)
+        unnamed = [at for at in unnamed if words.unit_in(headings[at]) and not demand]
+    else:  # a number that never changes is more likely a meter's than a measurement
+        telling = [
+            at
+            for at in unnamed
+            if len(set(columns[at])) > 1
+            or words.unit_in(headings[at])
+            or words.names_value(headings[at])
+        ]
+        unnamed = telling or unnamed
+    values = sorted({*chosen, *named, *unnamed})
     if len(values) > MAX_VALUE_COLUMNS and not chosen:
         cause = f"it has {len(values)} columns of values, from {quoted(headings[values[0]])} on"
         raise job.error(None, cause, f"Choose one with {job.option('load=NAME')}.")

@@ -52,7 +52,7 @@ def open_table(job: Job) -> Table:
         document = _whole(job).decode(encoding, "replace").lstrip("\ufeff")
         return Table(lambda: iter(document_rows(job, document)), "JSON", "point")
     sample = list(islice(_lines(job, encoding), SAMPLE_ROWS))
-    separator = max(_SEPARATORS, key=lambda each: _dated_rows(sample, each))
+    separator = max(_SEPARATORS, key=lambda each: _merit(sample, each))
     return Table(
         lambda: _split(_lines(job, encoding), separator),
         f"text in {encoding.removesuffix('-sig')}, separated by {_SEPARATORS[separator]}",
@@ -149,8 +149,8 @@ def _unquote(line: str, separator: str) -> list[str]:
         return [line]
 
 
-def _dated_rows(sample: list[tuple[int, str]], separator: str) -> int:
-    return sum(
-        len(cells) > 1 and any(has_date(cell) or has_numeric_date(cell) for cell in cells[:12])
-        for _, cells in _split(iter(sample[:100]), separator)
-    ) // (2 if separator == " " else 1)  # a space also parts a date from its time
+def _merit(sample: list[tuple[int, str]], separator: str) -> tuple[float, int]:
+    """How many rows it leaves with a date beside other cells; failing that, how many it splits."""
+    rows = [cells for _, cells in _split(iter(sample[:100]), separator) if len(cells) > 1]
+    dated = sum(any(has_date(cell) or has_numeric_date(cell) for cell in row[:12]) for row in rows)
+    return dated / (2 if separator == " " else 1), len(rows)  # a space also parts date and time

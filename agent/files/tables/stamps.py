@@ -127,7 +127,6 @@ class Stamps:
 
     def __init__(self, job: Job, all_cells: Callable[[], Iterable[str]]) -> None:
         self.zoned: bool | None = None
-        self.offsets_s: set[int] = set()
         self.saw_24h = False
         self.order = job.hints.dates
         self._job = job
@@ -136,6 +135,13 @@ class Stamps:
         self._days: dict[str, int] = {}
         self._clocks: dict[str, float] = {}
         self._cut = 0
+        self._offsets_s: dict[int, int] = {}  # by day
+
+    @property
+    def outer_offsets_s(self) -> tuple[int, ...]:
+        """The UTC offsets written on the first and the last day, if any are."""
+        days_s = sorted(self._offsets_s)
+        return tuple(self._offsets_s[day_s] for day_s in days_s[:1] + days_s[-1:])
 
     def column(self, cells: list[str]) -> list[float] | None:
         """None unless every date and time of day has been met before."""
@@ -155,14 +161,16 @@ class Stamps:
         match = _DATE.match(cell) if len(cell) < 90 else None
         if not match:
             if numeric := _numeric(cell):
-                self._take_offset(numeric[1], cell, line)
+                self._check_zoned(numeric[1], cell, line)
             return numeric[0] if numeric else None
         rest = cell[match.end() :]
         clock = clock_of(rest) if rest.strip(' "') else (0.0, None)
         day_s = self._days.get(match[0]) or self._day_s(match, line)
         if clock is None or day_s is None:
             return None
-        self._take_offset(clock[1], cell, line)
+        self._check_zoned(clock[1], cell, line)
+        if clock[1] is not None:
+            self._offsets_s.setdefault(day_s, clock[1])
         self.saw_24h |= clock[0] == DAY_S
         if len(self._clocks) > _MAX_CACHED:
             self._clocks.clear()
@@ -170,13 +178,11 @@ class Stamps:
         self._days[match[0]], self._clocks[rest] = day_s, clock[0] - (clock[1] or 0)
         return day_s + self._clocks[rest]
 
-    def _take_offset(self, offset_s: int | None, cell: str, line: int) -> None:
+    def _check_zoned(self, offset_s: int | None, cell: str, line: int) -> None:
         if self.zoned is (offset_s is None):
             cause = f"{quoted(cell)} has {'no' if self.zoned else 'a'} UTC offset, unlike the rest"
             raise self._job.error(line, cause, "Write all times in the same way.")
         self.zoned = offset_s is not None
-        if offset_s is not None:
-            self.offsets_s.add(offset_s)
 
     def _day_s(self, match: re.Match[str], line: int) -> int | None:
         if not match["a"]:

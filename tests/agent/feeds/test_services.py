@@ -2,16 +2,20 @@
 
 import contextlib
 import json
+import threading
 from datetime import UTC, date, datetime, time, timedelta
 from itertools import pairwise
 
 import pytest
 
+from agent.clock import Clock
+from agent.daemon.moment import Measured, Moment
 from agent.errors import InputError
 from agent.feeds.markets import MARKET_ZONE
 from agent.outlook import learning, pricing
 from tests.support.outlook import Outlook, Timeline
-from tests.support.rig import NOON_S
+from tests.support.rig import NOON_S, until
+from tests.support.rig import rig as whole_site
 from tests.support.sites import load_site
 from tests.support.web_service import web_service
 
@@ -228,14 +232,41 @@ def test_the_cache_has_run_out_and_the_service_answers_429(bench, feed, answer, 
     assert outlook.hours(field, next_s) == [None]
 
 
-def test_plans_go_on_with_what_was_learned_and_estimated(bench):
+def test_plans_go_on_with_estimated_prices(bench):
     rig = bench(awattar)
     rig.start(30, "awattar")
     rig.service.answer = lambda _: (429, b"", {})
     rig.time.skip(2 * DAY_S)
     outlook = rig.start(30, "awattar")
-    outlook.sources |= learning.sources(outlook.context) | pricing.sources(outlook.context)
+    outlook.sources |= pricing.sources(outlook.context)
     assert outlook.hours("spot", NOON_S + 3 * DAY_S) == [0.007]
+
+
+def test_plans_go_on_with_the_learned_profile(tmp_path, bench):
+    rig = bench(lambda _: (429, b"", {}))
+    forecast = ROOF | {"pv_feed": "open_meteo", "pv_feed_url": rig.service.url}
+    strategy = {"name": "pv_forecast"}
+    outlook = Outlook(tmp_path, rig.time.clock, strategy=strategy, forecast=forecast)
+    rig.time.run(outlook.run_for(30))
+    outlook.sources |= learning.sources(outlook.context)
+    for time_s in range(round(NOON_S) - 3 * DAY_S, round(NOON_S), 300):
+        pv_w = 2000 * (9 <= time_s // HOUR_S % 24 < 15)
+        moment = Moment(time_s, time_s, Measured(0, 0, pv_w, 300, 50, False), None, "", None)
+        outlook.sources["learning"].observe(moment)
+    assert "429" in outlook.faults["pv_feed"]
+    assert outlook.hours("pv_forecast", NOON_S + DAY_S) == [pytest.approx(2000, rel=0.2)]
+
+
+async def test_control_goes_on_while_a_service_hangs(tmp_path, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    released = threading.Event()
+    with web_service(lambda _: released.wait(60) and b"", Clock()) as service:
+        forecast = ROOF | {"pv_feed": "open_meteo", "pv_feed_url": service.url}
+        async with whole_site(load_site(tmp_path, forecast=forecast), load_w=500, speed=20) as site:
+            await until(lambda: service.requests)
+            site.set_weather(900)
+            await site.settles(grid_w=0, battery_w=-900)
+        released.set()
 
 
 @pytest.mark.parametrize(

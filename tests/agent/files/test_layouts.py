@@ -53,6 +53,8 @@ SAME = {
     "month's name": rows("time;load_w", "{t:%a, %d %b %Y %H:%M};{v}"),
     "month's name first": rows("time;load_w", "{t:%B %d, %Y %H:%M};{v}"),
     "compact": rows("time,load_w", "{t:%Y%m%d%H%M},{v}"),
+    "date in parts": rows("Year;Month;Day;Hour;Minute;load_w", "2024;3;14;0;{t.minute};{v}"),
+    "meter's number": rows("Meter,Start,Amount,Unit", "64300,{t:%F %R},{v},kWh", KWH),
     "unix": table("ts,load_w", map("{},{}".format, UNIX_S, POWERS_W)),
     "unix ms": table("timestamp,load_w", map("{}000,{}".format, UNIX_S, POWERS_W)),
     "sheet's days": "time,load_w\n45365,400\n45365.010417,1200\n45365.020833,2000\n",

@@ -1,7 +1,8 @@
 import json
 import math
 from collections.abc import Iterator, Sequence
-from datetime import datetime, tzinfo
+from datetime import datetime, timedelta, tzinfo
+from datetime import timezone as fixed_zone
 from itertools import filterfalse
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -29,7 +30,7 @@ def command(
 
     job = Job(file, timezone_of(timezone), hints_of(read))
     try:
-        report = _of_series(series.read(job), job.timezone)
+        report = _of_series(series.read(job), job.timezone, bool(timezone))
     except UndatedError as error:
         job = _with_role_of_name(job)
         report = _of_day(job.role or "load", read_day(job, error))
@@ -46,14 +47,16 @@ def _with_role_of_name(job: "Job") -> "Job":
     return replace(job, role=role if role in ("pv", "price") else "load")
 
 
-def _of_series(reading: "Reading", zone: tzinfo) -> dict[str, Any]:
+def _of_series(reading: "Reading", zone: tzinfo, zone_given: bool) -> dict[str, Any]:
     first = next(iter(reading.series.values()))
+    own = [fixed_zone(timedelta(seconds=each)) for each in reading.offsets_s]
+    zones: Sequence[tzinfo] = own if own and not zone_given else (zone, zone)
     return {
         "format": reading.format,
         "layout": reading.layout,
         "times": reading.times,
-        "first": datetime.fromtimestamp(first.start_s, zone).isoformat(),
-        "last": datetime.fromtimestamp(first.end_s - first.step_s, zone).isoformat(),
+        "first": datetime.fromtimestamp(first.start_s, zones[0]).isoformat(),
+        "last": datetime.fromtimestamp(first.end_s - first.step_s, zones[1]).isoformat(),
         "step_s": round(first.step_s),
         "intervals": len(first.values),
         "gaps": _gaps([series.values for series in reading.series.values()]),
