@@ -1,7 +1,7 @@
 """Quantities that vary over time. A time is in seconds since 1970, UTC; NaN means unknown."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
 from itertools import pairwise
@@ -62,32 +62,21 @@ class DailyProfile:
         return self.hourly[datetime.fromtimestamp(time_s, self.timezone).hour]
 
     def means(self, edges_s: Sequence[float]) -> list[float]:
-        return stepwise_means(self.at, edges_s, QUARTER_HOUR_S)
+        return [self._mean(start_s, end_s) for start_s, end_s in pairwise(edges_s)]
+
+    def _mean(self, start_s: float, end_s: float) -> float:
+        pieces = [(self.at((a + b) / 2), b - a) for a, b in cut(start_s, end_s, QUARTER_HOUR_S)]
+        if len(pieces) <= 1:
+            return self.at((start_s + end_s) / 2)
+        return sum(value * length_s for value, length_s in pieces) / (end_s - start_s)
 
 
-def stepwise_means(
-    value_at: Callable[[float], float], edges_s: Sequence[float], step_s: float, origin_s: float = 0
-) -> list[float]:
-    """``Curve.means`` for a function that changes only every ``step_s`` from ``origin_s``."""
-    means = []
-    for start_s, end_s in pairwise(edges_s):
-        if end_s - start_s <= step_s - (start_s - origin_s) % step_s:
-            means.append(value_at((start_s + end_s) / 2))
-        else:
-            pieces = cut(start_s, end_s, step_s, origin_s)
-            total = sum(value_at((a + b) / 2) * (b - a) for a, b in pieces)
-            means.append(total / (end_s - start_s))
-    return means
-
-
-def cut(
-    start_s: float, end_s: float, step_s: float, origin_s: float = 0
-) -> Iterator[tuple[float, float]]:
-    """The pieces of an interval, cut every ``step_s`` from ``origin_s``."""
-    index = math.floor((start_s - origin_s) / step_s)
+def cut(start_s: float, end_s: float, step_s: float) -> Iterator[tuple[float, float]]:
+    """The pieces of an interval, cut at every multiple of ``step_s``."""
+    index = math.floor(start_s / step_s)
     while start_s < end_s:
         index += 1
-        edge_s = min(origin_s + index * step_s, end_s)
+        edge_s = min(index * step_s, end_s)
         if edge_s > start_s:
             yield start_s, edge_s
             start_s = edge_s

@@ -5,15 +5,16 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from agent.errors import bad_input
-from agent.files.series import read_prices
+from agent.files.job import Job
 from agent.settings.schema import Settings
 from agent.settings.sections.site import SiteSection
 from agent.settings.sections.tariff import TariffSection
-from strategies.model.series import Series
+from strategies.model.series import Curve, Series
 from strategies.model.tariff import Tariff
+from tools.cli.reading import curve_of
 
 
-def read_tariff(settings: Settings, edges_s: Sequence[float] = ()) -> tuple[Tariff, Series | None]:
+def read_tariff(settings: Settings, edges_s: Sequence[float] = ()) -> tuple[Tariff, Curve | None]:
     """The tariff, and its spot prices if it uses any. They must price each step of ``edges_s``."""
     section, timezone = settings[TariffSection], settings[SiteSection].zone
     tariff, path = section.tariff, section.spot_file
@@ -25,8 +26,8 @@ def read_tariff(settings: Settings, edges_s: Sequence[float] = ()) -> tuple[Tari
     if path is None:
         fix = "Add spot_file under [tariff]: only the daemon fetches prices."
         raise bad_input(settings.path, None, "this command needs the spot prices in a file", fix)
-    spot = read_prices(path, timezone, section.spot_read)
-    if len(edges_s) > 1:
+    spot = curve_of(Job(path, timezone, section.spot_read, "price"))
+    if isinstance(spot, Series) and len(edges_s) > 1:
         for time_s, buy, sell in zip(
             edges_s, *tariff.prices(edges_s, timezone, spot), strict=False
         ):

@@ -30,7 +30,9 @@ class TariffSection(SpotFeedKeys):
 
     buy: PriceSchedule | None = key(prices.schedule, None, "The price of a kWh imported.")
     sell: PriceSchedule | None = key(prices.schedule, None, "What a kWh exported earns.", "0")
-    spot_file: Path | None = key(values.existing_file, None, "A time series of spot prices.")
+    spot_file: Path | None = key(
+        values.existing_file, None, "Spot prices: a time series, or 24 hourly ones."
+    )
     spot_published_at: time | None = key(
         _time_of_day,
         None,

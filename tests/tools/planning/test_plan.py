@@ -86,3 +86,11 @@ def test_a_report_never_replaces_an_input(tmp_path):
     before = day.read_text()
     wattkeep("plan", EXAMPLE[0], day, "--soc", 50, "--report", day, status=2)
     assert day.read_text() == before
+
+
+def test_24_spot_prices_repeat_each_day(tmp_path):
+    (tmp_path / "spot.txt").write_text("".join(f"{hour / 100}\n" for hour in range(24)))
+    site = write_site(tmp_path, tariff={"buy": "spot", "spot_file": "spot.txt"})
+    day = profile(tmp_path, "2025-06-02T23:00Z,500,0", "2025-06-03T00:00Z,500,0")
+    steps = wattkeep_json("plan", site, day, "--soc", 50)["steps"]
+    assert [step["buy"] for step in steps] == [0.23, 0]
