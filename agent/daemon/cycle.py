@@ -60,8 +60,10 @@ class Cycle:
         """The command that must replace the order's, if any."""
         if self._context.read_only:
             return None
-        self._following.update(snapshot, self._regulator.setpoint_w)
-        imposed = self._signs.update(snapshot, self._regulator.setpoint_w)
+        last = self._regulator.last
+        if not last.is_safe_state:  # in which some inverters run the battery by themselves
+            self._following.update(snapshot, last.battery_w)
+        imposed = self._signs.update(snapshot, last.battery_w)
         mismatch, health = self._following.mismatch, self._context.health
         health.report("battery", mismatch and f"it does not follow its setpoint: {mismatch}")
         health.report("signs", self._why_imposed() if self._signs.culprit else None)

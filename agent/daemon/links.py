@@ -8,12 +8,11 @@ from typing import TypeVar, cast
 from agent.daemon.readings import Readings
 from agent.links.context import Context
 from agent.links.tasks import until_first_ends
-from agent.meters.meter import MeterSection
+from agent.meters.meter import IMPORT_ONLY, MeterSection
 from agent.routers.router import Router, RouterSection
 from strategies.control.snapshot import Command
 
 T = TypeVar("T")
-_IMPORT_ONLY = "it reports import only, so no surplus is seen and zero export cannot work"
 
 
 async def read_meter(context: Context, readings: Readings) -> None:
@@ -24,7 +23,7 @@ async def read_meter(context: Context, readings: Readings) -> None:
                 context.health.clear("meter")
             else:
                 context.health.fault("meter", "it answers, but with no usable grid power")
-            context.health.report("meter direction", _IMPORT_ONLY if reading.import_only else None)
+            context.health.report("meter direction", IMPORT_ONLY if reading.import_only else None)
 
 
 def closing(stream: AsyncIterator[T]) -> "contextlib.aclosing[AsyncGenerator[T, None]]":

@@ -7,15 +7,14 @@ import sys
 from collections.abc import MutableMapping
 from typing import Any
 
-# structlog imports Rich if it can, only to dress up tracebacks. That costs 5 MB for good.
-if "rich" in sys.modules:
+# structlog imports these if it can, for features that the daemon does not use. They cost 7 MB.
+_hidden = {"rich", "greenlet"} - sys.modules.keys()
+sys.modules.update(dict.fromkeys(_hidden))  # type: ignore[arg-type]
+try:
     import structlog
-else:
-    sys.modules["rich"] = None  # type: ignore[assignment]
-    try:
-        import structlog
-    finally:
-        del sys.modules["rich"]
+finally:
+    for _name in _hidden:
+        del sys.modules[_name]
 
 _PRIORITIES = {"debug": 7, "info": 6, "warning": 4, "error": 3, "critical": 2}
 

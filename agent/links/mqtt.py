@@ -8,6 +8,7 @@ import socket
 import ssl
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
+from typing import Any
 
 import aiomqtt
 
@@ -29,6 +30,25 @@ class Message:
     topic: str
     payload: bytes
     retained: bool = False
+
+
+class _Client(aiomqtt.Client):
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        """aiomqtt 2.5 watches the socket a moment later even if it has closed meanwhile. Its
+        number may by then be another connection's, on which the event loop would spin."""
+
+        def write() -> None:
+            try:
+                client.loop_write()
+            except Exception as error:
+                if not self._disconnected.done():
+                    self._disconnected.set_exception(error)
+
+        def watch() -> None:
+            if sock.fileno() >= 0:
+                self._loop.add_writer(sock.fileno(), write)
+
+        self._loop.call_soon_threadsafe(watch)
 
 
 class Connection:
@@ -65,7 +85,7 @@ async def connect(
 ) -> AsyncIterator[Connection]:
     """``role`` tells this connection from the site's others."""
     broker = context.settings[MqttSection]
-    client = aiomqtt.Client(
+    client = _Client(
         broker.host,
         broker.port,
         username=broker.username,

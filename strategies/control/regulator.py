@@ -41,8 +41,8 @@ class Regulator:
         return limit_w is not None and pv_w >= limit_w - tolerance_w(limit_w)
 
     @property
-    def setpoint_w(self) -> float:
-        return self._last.battery_w
+    def last(self) -> Command:
+        return self._last
 
     def rest(
         self, at_s: float, snapshot: Snapshot | None = None, imposed: Command | None = None

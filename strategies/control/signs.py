@@ -43,6 +43,7 @@ class _Step:
     battery_w: float
     grid_w: float
     pv_w: float
+    as_set: bool  # whether the battery ended at its setpoint
 
     @property
     def agrees(self) -> bool:
@@ -87,6 +88,7 @@ class _Calm:
             level[0] - before.battery_w.value,
             snapshot.grid_w.value - before.grid_w.value,
             snapshot.pv_w.value - before.pv_w.value,
+            arrived,
         )
 
 
@@ -200,7 +202,7 @@ class SignCheck:
         if calm and resting:
             self._at_rest_w = calm.grid_w.value, calm.pv_w.value
         if step:
-            self._strikes = self._strikes + 1 if step.mirrors else 0
+            self._strikes = self._strikes + 1 if step.mirrors and step.as_set else 0
         if step and step.agrees:
             self.culprit, self._trust = None, math.inf
         elif self._strikes >= STRIKES:

@@ -81,8 +81,8 @@ class Loop:
         return plant.grid_w * self.meter_sign, battery_w, plant.pv_w, soc_pct
 
     def _command(self, snapshot):
-        self.following.update(snapshot, self.regulator.setpoint_w)
-        if imposed := self.signs.update(snapshot, self.regulator.setpoint_w):
+        self.following.update(snapshot, self.regulator.last.battery_w)
+        if imposed := self.signs.update(snapshot, self.regulator.last.battery_w):
             self.imposed_s.append(snapshot.at_s)
             return self.regulator.rest(snapshot.at_s, snapshot, imposed)
         return self.regulator.command(self.order, snapshot)

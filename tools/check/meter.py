@@ -22,7 +22,7 @@ MAX_POLLS = 3  # a polled meter that has no value thrice will not have one later
 
 async def examine_meter(context: Context, wait_s: float | None) -> Finding:
     section = context.settings[MeterSection]
-    wait_s = wait_s or section.max_age_s + GRACE_S
+    wait_s = wait_s or section.first_reading_s + GRACE_S
     finding = Finding("meter", _name(section))
     try:
         reading = await _read(section, context, wait_s)

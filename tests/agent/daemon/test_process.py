@@ -127,6 +127,7 @@ async def test_a_unircon_daemon_loads_nothing_heavy(tmp_path):
     modules = {line.rpartition("|")[2].strip() for line in daemon.lines}
     assert "pymodbus" in modules
     assert not modules & {"numpy", "pulp", "highspy", "minisom", "matplotlib", "rich.console"}
+    assert "pydantic" not in modules
 
 
 def test_the_unit_passes_systemd_analyze(tmp_path, program):

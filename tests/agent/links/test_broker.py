@@ -151,3 +151,14 @@ async def test_the_embedded_broker_carries_a_site_too(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))  # so that no mosquitto is found
     async with rig(load_site(tmp_path)) as site:
         await site.settles(battery_w=-500)
+
+
+async def test_a_socket_that_closes_with_a_write_pending_is_not_watched(tmp_path, broker):
+    errors = []
+    asyncio.get_running_loop().set_exception_handler(lambda loop, context: errors.append(context))
+    async with mqtt.connect(Context(load_site(tmp_path, mqtt={"port": broker})), "t") as connection:
+        paho = connection._client._client
+        paho.publish("topic", b"1")
+        paho._sock_close()
+        await asyncio.sleep(0.01)
+    assert errors == []
