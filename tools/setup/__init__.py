@@ -1,0 +1,1 @@
+"""Getting a site going: its first file, and its service."""
