@@ -5,10 +5,7 @@ import math
 import random
 from collections.abc import Callable
 from datetime import datetime, tzinfo
-from pathlib import Path
 
-from agent.errors import bad_input
-from agent.files.series import read_series
 from strategies.model.series import Series
 from tools.simulator.plant import Weather
 
@@ -19,18 +16,14 @@ _APPLIANCES = (
 )
 
 
-def from_file(path: Path, timezone: tzinfo) -> tuple[Weather, float, float]:
-    """The weather, and when it starts and ends. A gap is no load and no sun."""
-    series = read_series(path, timezone)
-    if "load" not in series:
-        raise bad_input(path, None, "there is no load", "Give the columns time, load_w and pv_w.")
-    load = series["load"]
-    return Weather(_player(load), _player(series.get("pv"))), load.start_s, load.end_s
+def replayed(load: Series, pv: Series) -> Weather:
+    """A gap is no load and no sun."""
+    return Weather(_player(load), _player(pv))
 
 
-def _player(series: Series | None) -> Callable[[float], float]:
+def _player(series: Series) -> Callable[[float], float]:
     def at(time_s: float) -> float:
-        value = series.at(min(time_s, series.end_s - 1e-3)) if series else 0.0
+        value = series.at(min(time_s, series.end_s - 1e-3))
         return 0.0 if math.isnan(value) else value
 
     return at

@@ -14,6 +14,7 @@ import typer
 from agent.clock import Clock
 from agent.resources import CONFIG_DIR
 from tools.cli.options import AsJson, Overrides, within
+from tools.cli.reading import ReadHints, profile_of
 
 if TYPE_CHECKING:
     from tools.simulator.world import World
@@ -30,6 +31,7 @@ def command(
     profile: Annotated[
         Path | None, typer.Option(help="Load and PV to play, instead of made-up days.")
     ] = None,
+    read: ReadHints = None,
     speed: Annotated[float, typer.Option(help="Simulated seconds in a real one.")] = 1.0,
     hours: Annotated[
         float | None, typer.Option(help="Stop after this much simulated time.")
@@ -51,7 +53,9 @@ def command(
     settings = site_file.load(site, overrides or (), simulation.SECTIONS)
     model = site_of(settings)
     if profile:
-        played, start_s, end_s = weather.from_file(profile, model.timezone)
+        data = profile_of(profile, model.timezone, read)
+        played = weather.replayed(data.load, data.pv)
+        start_s, end_s = data.load.start_s, data.load.end_s
     else:
         peak_w = model.pv_peak_w if math.isfinite(model.pv_peak_w) else DEFAULT_PV_PEAK_W
         played, start_s, end_s = weather.generated(model.timezone, peak_w), time.time(), math.inf
