@@ -100,6 +100,16 @@ def soft_reserve(
         yield _sum([(storage.stored[step + 1], 1.0), (lacking[step], 1.0)]) >= kwh
 
 
+def schedule_deviation(
+    storage: Storage, wanted_kwh: Mapping[int, float], deviation: Variables
+) -> Iterator[Constraint]:
+    """``deviation`` is how far each scheduled step's net charge is from what is wanted."""
+    for (step, kwh), off in zip(wanted_kwh.items(), deviation, strict=True):
+        net = storage.charged[step] - storage.discharged[step]
+        yield net - off <= kwh
+        yield net + off >= kwh
+
+
 def cyclic(storage: Storage) -> Iterator[Constraint]:
     """Written as a difference, because PuLP 4 turns ``x == y`` on two variables into a bool."""
     yield storage.stored[-1] - storage.stored[0] == 0

@@ -24,6 +24,7 @@ class Weights:
     lacking: Floats  # of the reserve, at each step's end
     left: float  # in the battery at the end
     peak_per_kw: float
+    deviation: float  # from an operator's schedule
     missed_end: float
     excess: float
     exchange: Floats | None  # on the square of each step's grid energy
@@ -50,7 +51,8 @@ def weights_of(problem: Problem, ranges: Ranges) -> Weights:
     # wrong; that exports rather than curtails; and that does not cycle the battery for nothing.
     later = TIE * np.linspace(1, 0, steps)
     cycling = 3 * TIE / (battery.charge_efficiency * battery.discharge_efficiency)
-    money = 1 + 4 * peak  # a kWh within a quarter of an hour is 4 kW
+    deviation = problem.deviation_cost_per_kwh / unit
+    money = 1 + deviation + 4 * peak  # a kWh within a quarter of an hour is 4 kW
     return Weights(
         imported=buy + later,
         exported=later - sell,
@@ -60,6 +62,7 @@ def weights_of(problem: Problem, ranges: Ranges) -> Weights:
         lacking=ranges.hours * (problem.reserve.worth_per_kwh_h / unit if problem.reserve else 0),
         left=left if problem.end_soc == "auto" else 0.0,
         peak_per_kw=peak,
+        deviation=deviation,
         missed_end=RANK**2 * money,
         excess=RANK**3 * money,
         exchange=exchange,

@@ -32,6 +32,8 @@ class Problem:
     objective: str = "cost"  # or "grid_exchange" or "pv_use"
     month_peak_w: float = 0.0  # already incurred in the month of the first step
     reserve: Reserve | None = None
+    scheduled_w: Sequence[float] = ()  # an operator's wish for each step's battery power, or NaN
+    deviation_cost_per_kwh: float = 0.0  # of departing from it, either way
     time_limit_s: float = 60.0
     # How far above the optimum the plan may be, as a share of the worth of the energy in play.
     # It matters only where binaries are needed.

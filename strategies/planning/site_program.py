@@ -54,6 +54,8 @@ class SiteProgram:
                 self._charge_for_peaks(problem, weights.peak_per_kw)
             if problem.reserve:
                 self._keep_reserve(problem.site.battery, problem.reserve, weights)
+            if len(problem.scheduled_w):
+                self._charge_for_deviation(problem, ranges, weights)
             squares = self._squares(problem, ranges, weights)
             exclusions = self._exclusions(problem, weights)
             battery = problem.site.battery
@@ -117,6 +119,13 @@ class SiteProgram:
         wanted_kwh = [empty_kwh + kwh for kwh in reserve.kwh]
         self._program.require(formulation.soft_reserve(self._storage, wanted_kwh, lacking))
 
+    def _charge_for_deviation(self, problem: Problem, ranges: Ranges, weights: Weights) -> None:
+        scheduled_kwh = (np.array(problem.scheduled_w) * ranges.hours / 1000).tolist()
+        wanted_kwh = {step: kwh for step, kwh in enumerate(scheduled_kwh) if np.isfinite(kwh)}
+        deviation = self._program.variables(len(wanted_kwh))
+        self._program.price(deviation, weights.deviation)
+        self._program.require(formulation.schedule_deviation(self._storage, wanted_kwh, deviation))
+
     def _squares(self, problem: Problem, ranges: Ranges, weights: Weights) -> list[Square]:
         squares = formulation.quadratic_loss(self._storage, problem.site.battery, ranges.hours)
         if weights.exchange is not None:
@@ -130,8 +139,11 @@ class SiteProgram:
         storage, grid = self._storage, self._grid
         paid_to_import = np.flatnonzero(weights.imported < 0)
         inverted = np.flatnonzero(weights.imported + weights.exported < 0)
+        waste_pays = weights.imported < 0
+        if len(problem.scheduled_w):
+            waste_pays |= np.array(problem.scheduled_w) > 0
         exclusions = [
-            Exclusion(storage.charged, storage.discharged, paid_to_import),
+            Exclusion(storage.charged, storage.discharged, np.flatnonzero(waste_pays)),
             Exclusion(grid.imported, grid.exported, inverted),
         ]
         if not problem.site.battery.charge_from_grid:

@@ -182,3 +182,9 @@ def test_a_schedule_that_breaks_the_physics_is_refused(kwh):
     asked = problem([5000, 5000])
     with pytest.raises(CannotDecideError, match="does not obey"):
         checked_plan(asked, ranges_of(asked), Schedule(np.array(kwh), np.zeros(2), proven=True))
+
+
+@pytest.mark.parametrize(("penalty", "battery_w"), [(0.1, [-1000, -1000]), (1.0, [2000, -1000])])
+def test_a_schedule_is_followed_where_departing_costs_more(penalty, battery_w):
+    keys = {"scheduled_w": [2000, math.nan], "deviation_cost_per_kwh": penalty, "sell": -0.1}
+    assert planned([1000, 1000], **keys).battery_w == approx(battery_w)
