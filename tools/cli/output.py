@@ -62,3 +62,4 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
             print(f"{label}: {100 * share:.0f} %", file=sys.stderr)
 
     yield print_line
+    print(f"{label}: done", file=sys.stderr)
