@@ -2,20 +2,23 @@
 
 import math
 from array import array
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from datetime import datetime, tzinfo
 from pathlib import Path
 
 from agent.errors import InputError, bad_input
-from agent.files.hourly import read_hourly
+from agent.files.hints import Hints
+from agent.files.job import Job
 from agent.files.profile import Profile
 from agent.outlook.model_file import read_model
 from agent.settings.model import site_of
 from agent.settings.schema import Settings
 from agent.settings.sections.forecast import ForecastSection
 from agent.settings.sections.strategy import StrategySection
-from strategies.model.series import DailyProfile, Series
+from strategies.model.series import Curve, Series
 from tools.backtest.case import Case
+from tools.cli.reading import curve_of
 from tools.planning.tariff import read_tariff
 
 MAX_INTERVALS = 110_000  # three years of quarter hours; perfect foresight is one plan over all
@@ -34,38 +37,46 @@ class Choices:
 
 
 def case_of(settings: Settings, path: Path, profile: Profile, choices: Choices) -> Case:
-    site, strategy, forecast = (
-        site_of(settings),
-        settings[StrategySection],
-        settings[ForecastSection],
-    )
-    zone, load = site.timezone, profile.load
-    pv = replace(profile.pv, values=array("d", (choices.pv_scale * w for w in profile.pv.values)))
-    if load.step_s > MAX_STEP_S:
-        cause = f"its intervals of {load.step_s / 3600:g} hours hide what a battery does"
-        raise bad_input(path, None, cause, "Give data by the hour or finer.")
-    if choices.step_min and 60 * choices.step_min > load.step_s:
-        load, pv = (_coarser(each, 60 * choices.step_min, zone) for each in (load, pv))
+    site, strategy = site_of(settings), settings[StrategySection]
+    zone, forecast = site.timezone, settings[ForecastSection]
+    load, pv = _powers(path, profile, choices, zone)
     from_s = _time_s(choices.start, zone) if choices.start else -math.inf
     to_s = _time_s(choices.end, zone) if choices.end else math.inf
-    count = (min(to_s, load.end_s) - max(from_s, load.start_s)) / load.step_s
-    if count > MAX_INTERVALS:
-        cause = f"the period has {count:,.0f} intervals, and the limit is {MAX_INTERVALS:,}"
+    edges_s = load.edges_s
+    first, end = (bisect_left(edges_s, time_s, hi=len(load.values)) for time_s in (from_s, to_s))
+    if end - first > MAX_INTERVALS:
+        cause = f"the period has {end - first:,} intervals, and the limit is {MAX_INTERVALS:,}"
         fix = "Shorten it with --from and --to, or average the data with --step 15."
         raise bad_input(path, None, cause, fix)
-    case = Case(site, read_tariff(settings)[0], load, pv, from_s, to_s)
-    if not case.days:
+    if not any(math.isfinite(load.values[at] + pv.values[at]) for at in range(first, end)):
         raise _no_data(path, profile.load, zone)
-    return replace(
-        case,
+    tariff, spot = read_tariff(settings, edges_s[first : end + 1])
+    return Case(
+        site=site,
+        tariff=tariff,
+        load=load,
+        pv=pv,
+        from_s=from_s,
+        to_s=to_s,
         soc_pct=choices.soc_pct,
         options=strategy.options,
         period_s=strategy.period_s,
-        spot=read_tariff(settings, case.edges_s)[1],
-        load_forecast=_daily(forecast.load_file, zone),
-        pv_forecast=_daily(forecast.pv_file, zone),
+        spot=spot,
+        load_forecast=_forecast(forecast.load_file, zone, forecast.load_read, "load"),
+        pv_forecast=_forecast(forecast.pv_file, zone, forecast.pv_read, "pv"),
         load_model=read_model(forecast.load_model) if forecast.load_model else None,
     )
+
+
+def _powers(path: Path, profile: Profile, choices: Choices, zone: tzinfo) -> tuple[Series, Series]:
+    load = profile.load
+    if load.step_s > MAX_STEP_S:
+        cause = f"its intervals of {load.step_s / 3600:g} hours hide what a battery does"
+        raise bad_input(path, None, cause, "Give data by the hour or finer.")
+    pv = replace(profile.pv, values=array("d", (choices.pv_scale * w for w in profile.pv.values)))
+    if (step_s := 60 * (choices.step_min or 0)) > load.step_s:
+        return _coarser(load, step_s, zone), _coarser(pv, step_s, zone)
+    return load, pv
 
 
 def _no_data(path: Path, load: Series, zone: tzinfo) -> InputError:
@@ -79,8 +90,8 @@ def _time_s(moment: datetime, zone: tzinfo) -> float:
     return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
 
 
-def _daily(path: Path | None, zone: tzinfo) -> DailyProfile | None:
-    return DailyProfile(read_hourly(path), zone) if path else None
+def _forecast(path: Path | None, zone: tzinfo, hints: Hints, role: str) -> Curve | None:
+    return curve_of(Job(path, zone, hints, role)) if path else None
 
 
 def _coarser(series: Series, step_s: int, zone: tzinfo) -> Series:
