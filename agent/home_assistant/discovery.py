@@ -84,7 +84,15 @@ def _sensors(topics: Topics) -> dict[str, Entity]:
         "unit_of_measurement": "kWh",
         "suggested_display_precision": 2,
     }
-    problem = {"platform": "binary_sensor", "device_class": "problem"}
+    faulty = "value_json.control != 'starting' and value_json.health.values() | select | list"
+    problem = _sensor("Problem", f"'ON' if {faulty} else 'OFF'") | {
+        "platform": "binary_sensor",
+        "device_class": "problem",
+        "entity_category": "diagnostic",
+        "json_attributes_topic": topics.state,
+        "json_attributes_template": "{{ value_json.health | tojson }}",
+    }
+    reason = _sensor("Reason", f"value_json.reason[:{MAX_STATE_LENGTH}]")
     return {
         **{key: _measurement(name, key, "W", "power") for key, name in _POWERS.items()},
         "soc_pct": _measurement("Charge", "soc_pct", "%", "battery"),
@@ -93,17 +101,8 @@ def _sensors(topics: Topics) -> dict[str, Entity]:
             for key, name in _ENERGIES.items()
         },
         "strategy": _sensor("Strategy", "value_json.strategy") | {"icon": "mdi:strategy"},
-        "reason": _sensor("Reason", f"value_json.reason[:{MAX_STATE_LENGTH}]")
-        | {"icon": "mdi:message-text-outline"},
-        "problem": _sensor(
-            "Problem", "'ON' if value_json.health.values() | select | list else 'OFF'"
-        )
-        | problem
-        | {
-            "entity_category": "diagnostic",
-            "json_attributes_topic": topics.state,
-            "json_attributes_template": "{{ value_json.health | tojson }}",
-        },
+        "reason": reason | {"icon": "mdi:message-text-outline"},
+        "problem": problem,
     }
 
 

@@ -47,17 +47,21 @@ class SlowLane:
 
     def __init__(self) -> None:
         self._turn = asyncio.Lock()
-        self._rested_at_s = float("-inf")
 
     def __call__(self, handler: Handler) -> Handler:
         async def in_turn(request: Request) -> Response:
-            now_s = asyncio.get_running_loop().time
-            async with self._turn:
-                await asyncio.sleep(max(0.0, self._rested_at_s - now_s()))
-                start_s = now_s()
-                try:
-                    return await handler(request)
-                finally:
-                    self._rested_at_s = now_s() + REST_FACTOR * (now_s() - start_s)
+            loop = asyncio.get_running_loop()
+
+            def rest(work: "asyncio.Future[Response]") -> None:
+                if not work.cancelled():
+                    work.exception()  # its client may have left
+                loop.call_later(REST_FACTOR * (loop.time() - start_s), self._turn.release)
+
+            await self._turn.acquire()
+            start_s = loop.time()
+            # Work in a thread goes on when its client is dropped, so it must keep its turn.
+            work = asyncio.ensure_future(handler(request))
+            work.add_done_callback(rest)
+            return await asyncio.shield(work)
 
         return in_turn

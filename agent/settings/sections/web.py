@@ -55,7 +55,9 @@ def token(entry: Entry) -> values.Secret:
 
 
 def _host_names(entry: Entry) -> tuple[str, ...]:
-    names = entry.text.lower().replace(",", " ").split()
+    names = re.findall(r"""[^\s,"']+""", entry.text.lower())
+    if not all(name.isascii() for name in names):
+        raise values.BadValueError("a name is not in ASCII", "Write it in its xn-- form.")
     return tuple(values.host(replace(entry, text=name)).rstrip(".") for name in names)
 
 

@@ -81,6 +81,13 @@ def test_the_message_follows_the_documented_rules(tmp_path):
     )
 
 
+@pytest.mark.parametrize(("control", "shown"), [("starting", "OFF"), ("running", "ON")])
+def test_a_start_is_no_problem(tmp_path, control, shown):
+    template = announcements(load_site(tmp_path), "1.0")[-1]["components"]["problem"]
+    status = {"control": control, "health": {"meter": None, "history": "the disk is full"}}
+    assert render(template["value_template"], value_json=status) == shown
+
+
 def test_what_the_site_does_not_allow_is_withdrawn(tmp_path):
     first, last = announcements(load_site(tmp_path), "1.0")
     assert first["components"]["override"] == {"platform": "select"}

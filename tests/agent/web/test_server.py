@@ -162,14 +162,16 @@ def test_rates_are_by_client_and_for_all_together():
     assert allowed == pytest.approx(12 * BURST_S, abs=1)
 
 
-def test_costly_routes_take_turns_with_a_rest_between():
+def test_costly_routes_take_turns_and_rest_also_for_a_client_that_left():
     time = VirtualTime()
     handler = SlowLane()(lambda request: asyncio.sleep(1))
 
-    async def three_at_once():
-        await asyncio.gather(handler(None), handler(None), handler(None))
+    async def three_requests():
+        async with running(handler(None)):
+            await asyncio.sleep(0.1)
+        await asyncio.gather(handler(None), handler(None))
 
-    time.run(three_at_once())
+    time.run(three_requests())
     assert time.elapsed_s == pytest.approx(3 + 2 * REST_FACTOR)
 
 

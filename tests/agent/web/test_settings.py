@@ -54,6 +54,7 @@ def test_a_poor_token_is_refused_and_not_repeated(tmp_path, token):
         ({"web": {"listen": "8080"}}, "not an address and a port"),
         ({"web": {"listen": "raspberrypi:8080"}}, "not an IP address"),
         ({"web": {"host_names": "https://solar.example.org"}}, "not a host name"),
+        ({"web": {"host_names": "'a.example', \xe9.example"}}, "xn--"),
         ({"home_assistant": {"device_id": "a/b"}}, "cannot be part of a discovery topic"),
         ({"home_assistant": {"discovery_prefix": "a/+"}}, "not a single MQTT topic"),
     ],

@@ -26,7 +26,7 @@ async def test_by_site_file_by_address_and_by_default(tmp_path, monkeypatch, cap
         assert "Rosebank: control is running" in (await run(settings.path, env=proxied)).stdout
         done = await run(url, "--token-file", tmp_path / "token", "--json")
         assert json.loads(done.stdout)["site"] == "Rosebank"
-        assert "asks for a token" in (await run(url, status=1)).stderr
+        assert "asks for a token" in (await run(url[7:], status=1)).stderr
 
         monkeypatch.setattr(command, "DEFAULT_URL", url)
         await asyncio.to_thread(command.command, token_file=tmp_path / "token")

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -30,6 +31,8 @@ def command(
     from tools.status import client, readout
 
     token = _read_token(token_file) if token_file else None
+    if where and re.fullmatch(r"[\w.-]+:\d+/?", where):
+        where = f"http://{where}"
     if where is None or "://" in where:
         if overrides:
             raise bad_input("--set", None, "there is no site file to change", "Name one.")
