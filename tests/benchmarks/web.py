@@ -45,7 +45,7 @@ def measure():
         else:
             print("  chromium is missing, so the page is not measured")
         late_s, share = asyncio.run(_under_a_flood(folder))
-        yield Figure("longest that a flood holds up the control loop", 1000 * late_s, "ms", 250)
+        yield Figure("most work between two turns of control, under a flood", 1000 * late_s, "ms", 100)
         yield Figure("share of one core under that flood", 100 * share, "%")
 
 
@@ -93,17 +93,18 @@ def _cpu_s(pid):
 
 
 async def _under_a_flood(folder):
-    """A timer on the daemon's own event loop shows how long anything holds that up."""
+    """A 10 ms timer on the daemon's loop stands for control. It reads processor time, which
+    other programs on the machine do not add to."""
     async with rig(web_site(folder, tariff=TARIFF), speed=1, start_s=time.time()) as site:
         command = sys.executable, "-m", __name__, str(await served(site))
         flood = await asyncio.create_subprocess_exec(*command, env=environment())
-        used_s, woken_s = time.process_time(), [time.monotonic()]
+        start_s, used_s = time.monotonic(), [time.process_time()]
         while flood.returncode is None:
             await asyncio.sleep(0.01)
-            woken_s.append(time.monotonic())
+            used_s.append(time.process_time())
         assert flood.returncode == 0
-        share = (time.process_time() - used_s) / (woken_s[-1] - woken_s[0])
-        return max(later - earlier for earlier, later in pairwise(woken_s)) - 0.01, share
+        share = (used_s[-1] - used_s[0]) / (time.monotonic() - start_s)
+        return max(later - earlier for earlier, later in pairwise(used_s)), share
 
 
 async def _flood(port):
