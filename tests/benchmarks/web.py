@@ -45,7 +45,7 @@ def measure():
         else:
             print("  chromium is missing, so the page is not measured")
         late_s, share = asyncio.run(_under_a_flood(folder))
-        yield Figure("most work between two turns of control, under a flood", 1000 * late_s, "ms", 100)
+        yield Figure("most work between two turns, under a flood", 1000 * late_s, "ms", 100)
         yield Figure("share of one core under that flood", 100 * share, "%")
 
 
