@@ -20,11 +20,16 @@ SECTIONS = {
     "mqtt": "agent.settings.sections.mqtt:MqttSection",
     "web": "agent.settings.sections.web:WebSection",
     "home_assistant": "agent.settings.sections.home_assistant:HomeAssistantSection",
+    "schedule": "agent.settings.sections.schedule:ScheduleSection",
+    "profess": "agent.settings.sections.profess:ProfessSection",
     "sizing": "agent.settings.sections.sizing:SizingSection",
     "generators": "agent.settings.sections.sizing:GeneratorsSection",
 }
 MODEL_SECTIONS = ("site", "strategy", "battery", "tariff")
-DAEMON_SECTIONS = (*MODEL_SECTIONS, "forecast", "meter", "router", "mqtt", "web", "home_assistant")
+DAEMON_SECTIONS = (
+    *MODEL_SECTIONS,
+    *("forecast", "meter", "router", "mqtt", "web", "home_assistant", "schedule"),
+)
 MAX_PROBLEMS = 30
 _SECRET_KEYS = ("password_file", "key_file")
 
