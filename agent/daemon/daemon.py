@@ -22,7 +22,7 @@ from agent.override.override import Override
 from agent.routers.router import RouterSection
 from agent.settings.model import controlled_site_of
 from agent.settings.sections.strategy import StrategySection
-from strategies import registry
+from agent.settings.strategy_name import create_strategy
 from strategies.control.limits import safe_state
 
 log = structlog.get_logger()
@@ -39,7 +39,7 @@ class Daemon:
         site = controlled_site_of(settings)
         meter_age_s = settings[MeterSection].max_age_s
         router_age_s = settings[RouterSection].stale_after_s or meter_age_s
-        strategy = registry.create(settings[StrategySection].name)
+        strategy = create_strategy(settings[StrategySection].name)
         sources = gather_sources(context)
 
         self.context = context

@@ -9,6 +9,7 @@ from agent.settings import values
 from agent.settings.ini import Entry
 from agent.settings.schema import Fault, Section, Settings, key
 from agent.settings.sections.tariff import TariffSection
+from agent.settings.strategy_name import strategy_name
 from strategies import registry
 from strategies.model.situation import Options
 
@@ -30,9 +31,10 @@ class StrategySection(Section):
     NAME = "strategy"
 
     name: str = key(
-        values.choice(*registry.NAMES),
+        strategy_name,
         "self_consumption",
-        f"One of {', '.join(f'`{name}`' for name in registry.NAMES)}.",
+        f"One of {', '.join(f'`{name}`' for name in registry.NAMES)}; "
+        "or [your own](own-strategy.md).",
     )
     period_s: float = key(values.number(1, 3600), 60.0, "How often the strategy decides.")
     base_load_w: float = key(
