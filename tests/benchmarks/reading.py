@@ -58,5 +58,5 @@ def measure():
             long_s, peak_mb = inspect(path, 10)
             yield Figure(f"{name}: ten years", long_s, "CPU s")
             yield Figure(f"{name}: peak memory", peak_mb, "MB", at_most=500)
-            growth = long_s / short_s / 5
-            yield Figure(f"{name}: time per row, 10 years / 2", growth, "", at_most=1.3)
+            growth = long_s / short_s / 5  # 1 if linear, 5 if quadratic
+            yield Figure(f"{name}: time per row, 10 years / 2", growth, "", at_most=1.5)

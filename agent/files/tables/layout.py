@@ -132,7 +132,7 @@ def _headings(
 
 
 def _is_bare_unit(cell: str) -> bool:
-    return bool(re.fullmatch(r"[\[(].*[\])]|(\S+ ?/ ?)?[kKM]?[wW][hH]?|%|[VA]|°C", cell))
+    return bool(re.fullmatch(r"[\[(].*[\])]|(\S+ ?/ ?)?[kKM]?[wW][hH]?|[-%VA]|°C", cell))
 
 
 def _holds_values(heading: str, cells: Sequence[str]) -> bool:

@@ -46,6 +46,7 @@ SAME = {
     + "Summe;0,9\nMade on 2024-04-01\n",
     "unit in the title": "Unit;Wh\n" + rows("Time;Value", "{t:%F %R};{v}", (100, 300, 500)),
     "unit in its own row": rows("Time,Load\n[dd.MM.yyyy],[kW]", "{t:%F %R},{v}", (0.4, 1.2, 2)),
+    "blank row of units": rows("Time,Load (W)\n-,-", "{t:%F %R},{v}"),
     "unit in the cells": rows("Time,Load", "{t:%F %R},{v}", ("400 W", "1.2 kW", "2 kW")),
     "unit in a column": rows("Time,Value,Unit", "{t:%F %R},{v},kWh", KWH),
     "two columns": rows("Date;Time;Load [W]", "{t:%d/%m/%Y;%H:%M:%S};{v}"),
