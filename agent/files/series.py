@@ -45,11 +45,6 @@ def read_series(path: Path, timezone: tzinfo, hints: Hints = NO_HINTS) -> dict[s
     return read(Job(path, timezone, hints)).series
 
 
-def read_prices(path: Path, timezone: tzinfo, hints: Hints = NO_HINTS) -> Series:
-    """The file's prices per kWh."""
-    return read(Job(path, timezone, hints, "price")).series["price"]
-
-
 def read(job: Job) -> Reading:
     """Raises ``UndatedError`` if no row has a date."""
     plain = open_table(job)
