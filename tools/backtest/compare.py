@@ -48,12 +48,18 @@ def compare(
     jobs = [(index, name) for index, each in enumerate(names) for name in (*each, PERFECT)]
     jobs.sort(key=lambda job: (*_SLOWEST_FIRST, job[1]).index(job[1]))
     runs = dict(zip(jobs, _run_all(cases, jobs, on_progress), strict=True))
-    return [
-        Comparison(
-            case, without_battery(case), runs[index, PERFECT], {n: runs[index, n] for n in each}
-        )
-        for index, (case, each) in enumerate(zip(cases, names, strict=True))
-    ]
+    comparisons = []
+    for index, (case, each) in enumerate(zip(cases, names, strict=True)):
+        by_label = {_label(name, each): runs[index, name] for name in each}
+        comparisons.append(Comparison(case, without_battery(case), runs[index, PERFECT], by_label))
+    return comparisons
+
+
+def _label(name: str, names: Sequence[str]) -> str:
+    """An owner's ``file.py:Class`` goes by its class, unless that would be ambiguous."""
+    short = name.rpartition(":")[2]
+    taken = [WITHOUT, PERFECT, *(other.rpartition(":")[2] for other in names)]
+    return short if taken.count(short) == 1 else name
 
 
 def _run_all(

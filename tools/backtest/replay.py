@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from strategies import CannotDecideError, Situation, Strategy, registry
+from agent.settings.strategy_name import create_strategy
+from strategies import CannotDecideError, Order, Situation, Strategy
 from strategies.control.limits import settle
 from strategies.forecasting.forecaster import Forecaster
 from strategies.model.bill import PeakTracker
@@ -16,8 +17,8 @@ _NEED_NO_OUTLOOK = ("unircon", "self_consumption")
 
 
 def replay(case: Case, name: str, on_step: Callable[[int], None] = lambda done: None) -> Run:
-    """Run a built-in strategy. ``on_step`` is told how many intervals are done."""
-    return replay_strategy(case, registry.create(name), on_step, name not in _NEED_NO_OUTLOOK)
+    """Run a strategy by its name. ``on_step`` is told how many intervals are done."""
+    return replay_strategy(case, create_strategy(name), on_step, name not in _NEED_NO_OUTLOOK)
 
 
 def replay_strategy(
@@ -38,7 +39,7 @@ def replay_strategy(
         if interval.start_s >= due_s:
             due_s = (interval.start_s // case.period_s + 1) * case.period_s
             try:
-                order = strategy.decide(observer.situation(interval, soc_pct))
+                order = _ask(strategy, observer.situation(interval, soc_pct))
             except CannotDecideError as error:
                 run.fallbacks[str(error)] += 1
                 order = fallback(str(error), case.options.base_load_w)
@@ -49,6 +50,19 @@ def replay_strategy(
         run.add(flows, soc_pct, order.reason)
         observer.learn(interval, flows.grid_w, flows.curtailed_w)
     return run
+
+
+def _ask(strategy: Strategy, situation: Situation) -> Order:
+    """As in the daemon, a strategy's bug costs one decision and not the run."""
+    try:
+        order = strategy.decide(situation)
+    except CannotDecideError:
+        raise
+    except Exception as error:
+        raise CannotDecideError(f"it failed with {type(error).__name__}: {error}") from error
+    if not isinstance(order, Order):
+        raise CannotDecideError("it returned no order")
+    return order
 
 
 class _Observer:

@@ -1,6 +1,6 @@
 """The backtest as one HTML page."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import tzinfo
 from itertools import groupby
 from pathlib import Path
@@ -30,6 +30,7 @@ _PALETTE = {
     "pv_load_forecast": "#56b4e9",
     PERFECT: "#94a3b8",
 }
+_OWN_COLOURS = "#7c3aed", "#0f172a", "#a16207"
 _METHOD = (
     "Each strategy saw only the past and the present interval. The share of best is its saving "
     "against having no battery, over the saving of one plan that knew all load, sun and prices "
@@ -61,6 +62,11 @@ def _all_runs(result: Result) -> dict[str, Run]:
     return {**result.comparison.runs, PERFECT: result.comparison.perfect}
 
 
+def _colour(name: str, names: Iterable[str]) -> str:
+    own = [each for each in names if each not in _PALETTE]
+    return _PALETTE.get(name) or _OWN_COLOURS[own.index(name) % len(_OWN_COLOURS)]
+
+
 def _months(result: Result) -> "Figure":
     case, runs = result.comparison.case, _all_runs(result)
     months = dict(_month_spans(case))
@@ -72,7 +78,7 @@ def _months(result: Result) -> "Figure":
     for index, (name, run) in enumerate(runs.items()):
         savings = without - [bill_of(case, run, span).total for span in months.values()]
         places = np.arange(len(months)) + width * (index + 0.5) - 0.4
-        axes.bar(places, savings, width, label=TITLES.get(name, name), color=_PALETTE[name])
+        axes.bar(places, savings, width, label=TITLES.get(name, name), color=_colour(name, runs))
     every = 1 + len(months) // 14
     axes.set_xticks(range(0, len(months), every), list(months)[::every])
     margin = max(0.6, (6 - len(months)) / 2)
@@ -112,7 +118,8 @@ def _close_up(result: Result, name: str) -> "Figure":
     for each, its in _all_runs(result).items():
         socs_pct = [case.soc_pct, *its.soc_pct][first : first + count + 1]
         style = "--" if each == PERFECT else "-"
-        charges.plot(days, socs_pct, style, label=TITLES.get(each, each), color=_PALETTE[each])
+        colour = _colour(each, result.comparison.runs)
+        charges.plot(days, socs_pct, style, label=TITLES.get(each, each), color=colour)
     buy, sell = case.tariff.prices(edges_s, case.site.timezone, case.spot)
     _stairs(prices, days, buy, "buy", COLOURS["price"])
     _stairs(prices, days, sell, "sell", COLOURS["load"])

@@ -64,10 +64,24 @@ def test_several_sites_and_profiles(files, tmp_path):
     assert "24 of the intervals lack data" in done.stderr
 
 
+def test_an_owners_strategy_that_sometimes_fails(files, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "from strategies import Order\n"
+        "class Idle:\n"
+        "    def decide(self, now):\n"
+        "        return Order.fixed(0 / (now.time_s % 86400), 'rest')\n"
+    )
+    options = "--strategy", "mine.py:Idle", "--from", "2024-01-14", "--report", "report.html"
+    found = wattkeep_json("backtest", *files, *options, cwd=tmp_path)
+    assert found["strategies"]["Idle"]["fallbacks"] == 2
+    assert "ZeroDivisionError" in found["warnings"][0]
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         (["--strategy", "stocastic"], "Did you mean stochastic?"),
+        (["--strategy", "json:Absent"], "Absent cannot be made"),
         (["--from", "13/01/2024"], "is not a date"),
         (["--from", "2025-01-01"], "The data runs from 2024-01-08 00:00 to 2024-01-16 00:00"),
         (["--soc", "nan"], "--soc: nan is out of range"),

@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from agent.errors import bad_input, quoted, suggest
+from agent.errors import bad_input, quoted
 from agent.settings import site_file
+from agent.settings.ini import Entry
 from agent.settings.schema import Settings
 from agent.settings.sections.forecast import ForecastSection
 from agent.settings.sections.site import SiteSection
 from agent.settings.sections.strategy import StrategySection
 from agent.settings.sections.tariff import TariffSection
-from strategies import registry
+from agent.settings.strategy_name import strategy_name
+from agent.settings.values import BadValueError
 from tools.cli.options import AsJson, Overrides, SiteFile, within
 from tools.cli.output import check_outputs, print_table, progress
 from tools.cli.reading import ReadHints, profile_of
@@ -142,10 +144,10 @@ def _print(results: list["Result"], as_json: bool) -> None:
 
 
 def _strategy(typed: str) -> str:
-    if (name := typed.strip().lower()) not in registry.NAMES:
-        cause = f"there is no strategy {quoted(typed)}"
-        raise bad_input("--strategy", None, cause, suggest(name, registry.NAMES))
-    return name
+    try:
+        return strategy_name(Entry("--strategy", None, typed.strip(), Path()))
+    except BadValueError as error:
+        raise bad_input("--strategy", None, error.cause, error.fix) from None
 
 
 def _moment(option: str, typed: str | None) -> datetime | None:
