@@ -1,0 +1,1 @@
+"""An energy community: members that share electricity through the public grid."""
