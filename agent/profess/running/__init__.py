@@ -1,0 +1,1 @@
+"""An optimisation at work: its inputs, its plans and its outputs."""
