@@ -35,7 +35,9 @@ class Block:
     entries: dict[str, Entry] = field(default_factory=dict)
 
 
-def read_ini(path: Path, problems: list[Problem]) -> dict[str, Block]:
+def read_ini(
+    path: Path, problems: list[Problem], syntax: re.Pattern[str] = _ASSIGNMENT
+) -> dict[str, Block]:
     """The sections by lower-case name. Keys above the first heading are under ``NO_SECTION``."""
     block = Block(NO_SECTION, path)
     blocks = {NO_SECTION: block}
@@ -48,7 +50,7 @@ def read_ini(path: Path, problems: list[Problem]) -> dict[str, Block]:
         if heading := _HEADING.fullmatch(line):
             title = " ".join(heading[1].split())
             block, key = blocks.setdefault(title.lower(), Block(title, path, number)), None
-        elif assignment := _ASSIGNMENT.fullmatch(line):
+        elif assignment := syntax.fullmatch(line):
             key, key_indent = assignment[1].lower(), indent
             if earlier := block.entries.get(key):
                 cause = f"{key} is already set on line {earlier.line}"
