@@ -10,10 +10,12 @@ from agent.daemon.moment import Measured, Moment
 from agent.daemon.view import SiteView
 from agent.links.tasks import in_thread
 from agent.outlook.source import Source
+from agent.settings.sections.schedule import ScheduleSection
 from agent.settings.sections.strategy import StrategySection
 from agent.settings.sections.tariff import TariffSection
 from strategies import CannotDecideError, Order, Situation, Strategy
 from strategies.rules.self_consumption import fallback
+from strategies.scheduling.following import followed
 
 log = structlog.get_logger()
 
@@ -31,6 +33,12 @@ class Decider:
         self._context = view.context
         self._section = view.context.settings[StrategySection]
         self._strategy = strategy
+        deviation_cost = view.context.settings[ScheduleSection].deviation_cost_per_kwh
+        self._follows_schedule = deviation_cost is None
+        if deviation_cost is not None:  # which the settings allow only with milp
+            from strategies.scheduling.weighing import Weighing
+
+            self._strategy = Weighing(deviation_cost)
         self._sources = sources
         self._on_order = on_order
         self._measured: Measured | None = None
@@ -61,7 +69,12 @@ class Decider:
     async def _decide(self, measured: Measured) -> Order:
         bug = None
         try:
-            order = await self._ask_strategy(measured)
+            situation = self._situation(measured)
+            for source in self._sources.values():
+                situation = source.complete(situation)
+            self._view.situation = situation
+            scheduled = followed(situation) if self._follows_schedule else None
+            order = scheduled or await self._ask_strategy(situation)
         except CannotDecideError as error:
             cause = str(error)
         except Exception as error:
@@ -72,14 +85,10 @@ class Decider:
         self._context.health.fault("strategy", cause, bug)
         return fallback(cause, self._section.base_load_w)
 
-    async def _ask_strategy(self, measured: Measured) -> Order:
+    async def _ask_strategy(self, situation: Situation) -> Order:
         """A thread cannot be stopped, so no second one starts while the first still runs."""
         limit_s = self._section.time_limit_s
         if self._work is None or self._work.done():
-            situation = self._situation(measured)
-            for source in self._sources.values():
-                situation = source.complete(situation)
-            self._view.situation = situation
             self._work = in_thread(lambda: self._strategy.decide(situation))
             self._work.add_done_callback(asyncio.Future.exception)  # also if nobody waits by then
             await asyncio.wait([self._work], timeout=limit_s)

@@ -8,7 +8,7 @@ from agent.links.context import Context
 from agent.outlook.source import Source
 
 # Each module's ``sources(context)``. A later one builds on what the earlier ones have added.
-_MODULES = ("files", "feeds", "learning", "pricing")
+_MODULES = ("files", "feeds", "learning", "pricing", "schedule")
 
 
 def gather_sources(context: Context) -> dict[str, Source]:

@@ -39,6 +39,7 @@ class Situation:
     load_history: Series | None = None  # the last weeks, up to now; NaN where not measured
     pv_history: Series | None = None  # the same; where curtailed, an estimate or NaN
     month_peak_w: float = 0.0  # the month's highest 15-minute import so far
+    schedule: Curve | None = None  # an operator's wish for the battery's power; NaN where none
 
 
 class Strategy(Protocol):

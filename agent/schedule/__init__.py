@@ -1,0 +1,1 @@
+"""Takes an operator's schedule from a file or a topic."""

@@ -1,0 +1,1 @@
+"""Acts on an operator's schedule for the battery."""
