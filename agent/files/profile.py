@@ -25,6 +25,11 @@ def read_profile(path: Path, timezone: tzinfo, hints: Hints = NO_HINTS) -> Profi
     job = Job(path, timezone, hints, "load")
     reading = read(job)
     load, pv = load_of(job, reading), reading.series.get("pv")
+    export = None if "load" in reading.series else reading.series.get("export")
+    if not pv and export and any(power_w > 0 for power_w in export.values):
+        # That is all of the PV that a battery could have stored.
+        job.note(f"The file has no PV: its export, {reading.origins['export']}, is taken as PV.")
+        pv = export
     zero = array("d", [0.0]) * (0 if pv else len(load.values))
     return Profile(load, pv or replace(load, values=zero), pv is not None, tuple(job.notes))
 
@@ -43,9 +48,4 @@ def load_of(job: Job, reading: Reading) -> Series:
         load_w = array("d", (max(bought + made - sold, 0.0) for bought, made, sold in flows))
         return replace(series["import"], values=load_w)
     job.note("The file has no load: the import from the grid is taken as the load.")
-    if "export" in series and any(power_w > 0 for power_w in series["export"].values):
-        job.note(
-            f"The file has no PV, and its export, {reading.origins['export']}, is left out."
-            f" To count it as surplus PV, give {job.option('pv=NAME')}."
-        )
     return series["import"]

@@ -27,7 +27,8 @@ def profile(tmp_path, heading, cells, *hints):
         ("import_w,export_w,pv_w", "5,3,7", (), 9, 7, "import + PV - export"),
         ("grid_w,pv_w", "-3,7", (), 4, 7, "import + PV - export"),
         ("import_w", "5", (), 5, 0, "taken as the load"),
-        ("import_w,export_w", "5,3", (), 5, 0, "--read pv=NAME"),
+        ("import_w,export_w", "5,3", (), 5, 3, "is taken as PV"),
+        ("import_w,export_w", "5,0", (), 5, 0, "taken as the load"),
         ("import_w,export_w", "5,3", ("pv=export",), 5, 3, "taken as the load"),
     ],
 )
