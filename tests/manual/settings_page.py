@@ -19,6 +19,7 @@ A site is one INI file. `wattkeep init` writes one, `config/` has examples, and
 - Sections, keys and words ignore letter case. `#` or `;` after a space starts a comment.
 - An indented line continues the value above. An empty value means the default.
 - A key's name ends in its unit. A decimal comma works, unless it could mark thousands.
+- The file may be UTF-8, UTF-16 or UTF-32. Anything else is read as Windows-1252.
 - A relative path starts at the site file's folder.
 - `--set section.key=value` overrides a key on any command that reads a site file.
 - A command checks only the sections that it uses. The file may be up to 256 kB.

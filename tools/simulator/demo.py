@@ -13,6 +13,7 @@ from pathlib import Path
 from agent.clock import Clock
 from agent.errors import DeviceError
 from agent.links.context import Context
+from agent.outlook import learned_file
 from agent.resources import CONFIG_DIR
 from agent.settings import site_file
 from agent.settings.model import controlled_site_of
@@ -20,12 +21,13 @@ from agent.settings.sections.site import SiteSection
 from agent.settings.sections.strategy import StrategySection
 from agent.settings.sections.tariff import TariffSection
 from agent.settings.sections.web import WebSection
+from strategies.forecasting.history import History
 from strategies.model.series import QUARTER_HOUR_S, cut
 from strategies.model.site import Site
 from strategies.model.tariff import Tariff
 from tools.simulator import readout, weather
 from tools.simulator.broker import HOST, free_port
-from tools.simulator.plant import Lag, Plant, Totals
+from tools.simulator.plant import Lag, Plant, Totals, Weather
 from tools.simulator.simulation import simulation
 from tools.simulator.world import World
 
@@ -67,8 +69,9 @@ async def play(folder: Path, overrides: list[str], day_s: float, keep_running: b
     settings = site_file.load(SITE_FILE, overrides, site_file.DAEMON_SECTIONS)
     site, tariff = controlled_site_of(settings), settings[TariffSection].tariff
     today = datetime.now(site.timezone).replace(hour=0, minute=0, second=0, microsecond=0)
-    timing = speed, today.timestamp() - START_UP_S * speed, time.time()
     played = weather.generated(site.timezone, min(site.pv_peak_w, 50_000))
+    _teach(folder, played, today.timestamp() - START_UP_S * speed)
+    timing = speed, today.timestamp() - START_UP_S * speed, time.time()
     battery = replace(site.battery, min_soc_pct=0, max_soc_pct=100)
     plant = Plant(battery, played, timing[1], site.battery.min_soc_pct, Lag())
     world = World(Context(settings, Clock.accelerated(*timing)), plant, max(2.0, interval_s))
@@ -98,16 +101,25 @@ async def play(folder: Path, overrides: list[str], day_s: float, keep_running: b
             await stop.wait()
 
 
+def _teach(folder: Path, played: Weather, until_s: float) -> None:
+    """Leave what the daemon would have learned in the two weeks before."""
+    history = History()
+    for start_s, end_s in cut(until_s - 14 * DAY_S, until_s, 300):
+        history.learn(start_s, end_s, played.load_w(start_s), played.pv_w(start_s), False)
+    learned_file.write_history(folder / learned_file.FILE_NAME, history)
+
+
 def _fast_site(folder: Path, interval_s: float) -> list[str]:
     """Free ports, and timings that suit the accelerated clock."""
     return [
+        "strategy.name=stochastic",
         f"site.data_dir={folder}",
         f"mqtt.port={free_port()}",
         f"web.listen={HOST}:{free_port()}",
         f"meter.address=tcp://{HOST}:{free_port()}",
         f"meter.interval_s={interval_s}",
         f"meter.stale_after_s={min(3600, 60 * interval_s)}",
-        f"strategy.period_s={min(900, max(60, 30 * interval_s))}",
+        f"strategy.period_s={min(900, max(60, round(interval_s / 5) * 60))}",
         "router.repeat_s=30",
     ]
 
