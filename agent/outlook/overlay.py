@@ -1,21 +1,11 @@
 """Lays one forecast or price list over another."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from strategies import Situation
+from strategies.model.overlay import Overlay as Overlay
 from strategies.model.series import Curve
-
-
-@dataclass(frozen=True)
-class Overlay:
-    top: Curve
-    below: Curve
-
-    def means(self, edges_s: Sequence[float]) -> list[float]:
-        pairs = zip(self.top.means(edges_s), self.below.means(edges_s), strict=True)
-        return [below if math.isnan(top) else top for top, below in pairs]
 
 
 def overlaid(situation: Situation, role: str, curve: Curve | None) -> Situation:

@@ -5,7 +5,7 @@ A forecast follows from the history and the present reading alone. All else here
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date, datetime, timedelta, tzinfo
 from datetime import timezone as fixed_zone
 from functools import lru_cache
@@ -26,6 +26,7 @@ from strategies.forecasting.days import (
 )
 from strategies.forecasting.history import DAY_STEPS, STEP_S, USED_DAYS, History
 from strategies.forecasting.model import RECENT_DAYS, Calendar, LoadModel
+from strategies.model.overlay import Overlay
 from strategies.model.series import Curve, Series
 from strategies.model.situation import Situation
 
@@ -172,15 +173,5 @@ def _since_first_known(end_step: int, values: Floats) -> Series:
     return _series(end_step - len(values), values)
 
 
-@dataclass(frozen=True)
-class _Patched:
-    given: Curve
-    learned: Curve
-
-    def means(self, edges_s: Sequence[float]) -> list[float]:
-        pairs = zip(self.given.means(edges_s), self.learned.means(edges_s), strict=True)
-        return [learned if math.isnan(given) else given for given, learned in pairs]
-
-
 def _behind(given: Curve | None, learned: Curve) -> Curve:
-    return _Patched(given, learned) if given else learned
+    return Overlay(given, learned) if given else learned
