@@ -1,5 +1,6 @@
 """The file that ``wattkeep forecast train`` writes: JSON, with arrays as a shape and numbers."""
 
+import contextlib
 import json
 import math
 from array import array
@@ -42,7 +43,7 @@ def read_model(path: Path) -> LoadModel:
     data = read_bytes(path, MAX_BYTES)
     text = data.decode(encoding_of(data), errors="replace")
     try:
-        document = json.loads(text)
+        document = json.loads(text, object_hook=_packed)
     except (ValueError, RecursionError):
         document = None
     damaged = bad_input(path, None, "the model is damaged", "Copy it again, or train a new one.")
@@ -62,6 +63,13 @@ def read_model(path: Path) -> LoadModel:
         return _model(document)
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError, BadValueError):
         raise damaged from None
+
+
+def _packed(part: dict[str, Any]) -> dict[str, Any]:
+    """Each array as soon as it is parsed, since Python's floats take four times the memory."""
+    with contextlib.suppress(KeyError, TypeError, OverflowError):  # ``_model`` refuses these
+        part["values"] = array("d", part["values"])
+    return part
 
 
 def _model(document: dict[str, Any]) -> LoadModel:

@@ -11,6 +11,9 @@ if TYPE_CHECKING:
 
 RECENT_DAYS = 28  # how far back a method may look
 
+LSTM_INPUTS, LSTM_LAYERS, LSTM_UNITS = 5, 2, 100
+_GATES = 4 * LSTM_UNITS
+
 # Each method's arrays, with their shapes. A word stands for one length wherever it recurs.
 # The method's module here has ``Predictor(model)``; the one in tools/forecasting has ``fit``.
 METHODS: Mapping[str, Mapping[str, tuple[int | str, ...]]] = {
@@ -19,6 +22,21 @@ METHODS: Mapping[str, Mapping[str, tuple[int | str, ...]]] = {
         "held_days": ("days",),  # counted from ``last_day``
         "held_weekdays": ("days",),
         "held_cells": ("days",),
+    },
+    "lstm": {
+        "usual_w": (2, 24),  # a workday, and a day off
+        "usual_days": (2,),  # the weight of the days behind each
+        "scale_w": (1,),  # the network's unit of load
+        "lstm.weight_ih_l0": (_GATES, LSTM_INPUTS),
+        "lstm.weight_hh_l0": (_GATES, LSTM_UNITS),
+        "lstm.bias_ih_l0": (_GATES,),
+        "lstm.bias_hh_l0": (_GATES,),
+        "lstm.weight_ih_l1": (_GATES, LSTM_UNITS),
+        "lstm.weight_hh_l1": (_GATES, LSTM_UNITS),
+        "lstm.bias_ih_l1": (_GATES,),
+        "lstm.bias_hh_l1": (_GATES,),
+        "head.weight": (24, LSTM_UNITS),
+        "head.bias": (24,),
     },
 }
 

@@ -1,6 +1,7 @@
 """Day-ahead errors on measured sites, and the time to train and to forecast."""
 
 import math
+import os
 import resource
 import tempfile
 import time
@@ -18,8 +19,9 @@ from strategies.model.site import Battery, Site
 from tests.benchmarks.figure import Figure
 from tests.support.cli import wattkeep
 from tests.support.households import ZONE, habit_w, noisy_load, sun_w, trained, write_csv
+from tests.support.networks import lstm_model
 from tests.support.paths import SHARED
-from tools.forecasting import scoring
+from tools.forecasting import jobs, scoring
 from tools.forecasting.hours import Hours, hour_means
 from tools.forecasting.training import Days, Recipe, train
 
@@ -40,7 +42,8 @@ SITE = Site(Battery(1, 0, 0))
 
 
 def measure():
-    yield from _speed()
+    methods = jobs.installed_methods()
+    yield from _speed(methods)
     if not SHARED.is_dir():
         return
     loads, pvs = [], []
@@ -49,7 +52,7 @@ def measure():
         loads.append(Hours.of(profile.load, ZoneInfo(zone)))
         pvs.append(Hours.of(profile.pv, ZoneInfo(zone)))
     for label, scores in {
-        "load": [_relative(hours, 200) for hours in loads],
+        "load": [_relative(hours, 200, methods) for hours in loads],
         "PV": [_relative(hours, 200, pv=True) for hours in pvs],
     }.items():
         for method in scores[0]:
@@ -59,7 +62,7 @@ def measure():
             yield Figure("  at the worst site", max(ratios), "")
     for name, (zone, first) in OTHERS.items():
         load = read_profile(SHARED / name, ZoneInfo(zone)).load
-        for method, ratio in _relative(Hours.of(load, ZoneInfo(zone)), first).items():
+        for method, ratio in _relative(Hours.of(load, ZoneInfo(zone)), first, methods).items():
             yield Figure(f"{Path(name).name[:24]}, {method}", ratio, "")
     for label, flagged in (("estimated", True), ("left out", False)):
         shares = [_under_zero_export(*each, flagged) for each in zip(loads, pvs, strict=True)]
@@ -67,9 +70,10 @@ def measure():
         yield Figure("  at the lowest site", min(shares), "")
 
 
-def _relative(hours, first, pv=False):
+def _relative(hours, first, methods=(), pv=False):
     day = hours.day(first)
-    models = [] if pv else [train(hours, Days.of(hours, day), Recipe(), lambda share: None)]
+    days = Days.of(hours, day)
+    models = [train(hours, days, Recipe(method), lambda share: None) for method in methods]
     errors = scoring.score(hours, day, models, lambda share: None, pv).errors
     naive_w = errors.pop("yesterday").rmse_w
     return {name: each.rmse_w / naive_w for name, each in errors.items()}
@@ -95,17 +99,21 @@ def _under_zero_export(load, pv, flagged):
     return forecast_wh / real_wh
 
 
-def _speed():
+def _speed(methods):
     year = noisy_load(365)
     with tempfile.TemporaryDirectory() as folder:
         quarters = replace(year, step_s=900, values=np.repeat(year.values, 4))
         history = write_csv(Path(folder, "year.csv"), quarters)
-        before_s = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        wattkeep("forecast", "train", history, "-o", Path(folder, "model"), "--country", "NL")
-        used_s = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before_s
-    yield Figure("train on a year of quarter hours, with the report", used_s, "CPU s", 10)
+        for method in methods:
+            options = ("-o", Path(folder, "model"), "--country", "NL", "--method", method)
+            before_s = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+            wattkeep("forecast", "train", history, *options, env=os.environ)
+            used_s = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before_s
+            label = f"train {method} on a year of quarter hours, with the report"
+            yield Figure(label, used_s, "CPU s", 10 if method == "som" else None)
     readings = [(time_s, habit_w(time_s), sun_w(time_s)) for time_s in year.edges_s]
-    for label, model in (("no model", None), ("a model", trained(noisy_load(28)))):
+    models = {"no model": None, "som": trained(noisy_load(28)), "lstm": lstm_model(0.1)}
+    for label, model in models.items():
         forecaster, used_s = Forecaster(ZONE, model), 0.0
         for time_s, load_w, pv_w in readings:
             start_s = time.thread_time()

@@ -12,13 +12,13 @@ from agent.files.text import write_atomically
 from agent.outlook.model_file import encode_model
 from strategies.forecasting.days import HOUR_STEPS, Floats, Layout
 from strategies.forecasting.history import STEP_S, USED_DAYS
-from strategies.forecasting.model import RECENT_DAYS, LoadModel
+from strategies.forecasting.model import METHODS, RECENT_DAYS, LoadModel
 from tools.cli.output import progress
 from tools.export import as_csv
 from tools.forecasting import scoring
 from tools.forecasting.hours import Hours, hour_means
 from tools.forecasting.scoring import Trace
-from tools.forecasting.training import MIN_DAYS, Days, Recipe, train
+from tools.forecasting.training import Days, Recipe, fit_of, train
 
 HELD_BACK_SHARE = 0.2
 MAX_SKIPS_LISTED = 10
@@ -26,6 +26,18 @@ MAX_SKIPS_LISTED = 10
 
 def say(text: str) -> None:
     print(text, file=sys.stderr)
+
+
+def installed_methods() -> list[str]:
+    names = []
+    for name in METHODS:
+        try:
+            fit_of(name)
+        except DeviceError as error:
+            say(f"{name} is left out: {error}.")
+        else:
+            names.append(name)
+    return names
 
 
 def train_and_save(
@@ -38,22 +50,26 @@ def train_and_save(
         say(f"Skipped {span}: {reason}.")
     if len(spans) > MAX_SKIPS_LISTED:
         say(f"Skipped {len(days.skipped)} days in all. The report and --json list them.")
-    if len(days.dates) < MIN_DAYS:
-        cause = f"it has {len(days.dates)} whole days, and training needs {MIN_DAYS}"
+    dates = recipe.new_dates(days)
+    if recipe.start and not dates:
+        cause = f"it has no whole day after {recipe.start.last_day}, the model's last"
+        raise bad_input(source, None, cause, "Give a history with newer days.")
+    if len(dates) < recipe.min_days:
+        cause = f"it has {len(dates)} whole days, and training needs {recipe.min_days}"
         raise bad_input(source, None, cause, "Give a longer history; a year is best.")
     with progress(f"Training on {len(days.dates)} days") as done:
         model = train(hours, days, recipe, done)
     write_atomically(output, encode_model(model))
 
     held_back = None
-    if count := min(int(HELD_BACK_SHARE * len(days.dates)), len(days.dates) - MIN_DAYS, USED_DAYS):
-        held_back = score(hours, days.dates[-count], [recipe])
+    if count := min(int(HELD_BACK_SHARE * len(dates)), len(dates) - recipe.min_days, USED_DAYS):
+        held_back = score(hours, dates[-count], [recipe])
     try:
         from tools.forecasting.report import write
     except DeviceError as error:
         say(f"There is no report: {error}.")
         return days, held_back, False
-    write(report, source, model, days, held_back)
+    write(report, source, model, days, held_back, recipe.start)
     return days, held_back, True
 
 
@@ -65,8 +81,9 @@ def score(
     if first_day > hours.layout.days[-1]:
         return None
     for recipe in recipes:
-        if len(days.dates) < MIN_DAYS:
-            say(f"{recipe.method} is left out: it needs {MIN_DAYS} whole days before {first_day}.")
+        if len(recipe.new_dates(days)) < recipe.min_days:
+            needs = f"{recipe.min_days} whole days before {first_day}"
+            say(f"{recipe.method} is left out: it needs {needs}.")
             continue
         with progress(f"Training {recipe.method} on the days before {first_day}") as done:
             models.append(train(hours, days, recipe, done))

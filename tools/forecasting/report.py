@@ -23,13 +23,22 @@ _MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()  # noqa: SIM
 _SHOWN_H = 7 * 24
 
 
-def write(path: Path, source: Path, model: LoadModel, days: Days, held_back: Trace | None) -> None:
+def write(
+    path: Path,
+    source: Path,
+    model: LoadModel,
+    days: Days,
+    held_back: Trace | None,
+    start: LoadModel | None,
+) -> None:
     country = model.calendar.country
     lead = (
         f"Trained on {len(days.dates)} days of {source.name}, from {days.dates[0]} to"
         f" {days.dates[-1]}, on the clock of {model.timezone}. "
         + (f"The holidays of {country} count as Sundays." if country else "It knows no holidays.")
     )
+    if start:
+        lead += f" It goes on from a model that had learned until {start.last_day}."
     parts = [*_errors(model, held_back), *_METHOD_PARTS.get(model.method, _nothing)(model, days)]
     if days.skipped:
         parts.append(Part("Skipped days", table=[("days", "reason"), *days.skipped_spans()]))

@@ -25,6 +25,15 @@ class Recipe:
     seed: int = 0
     map_size: tuple[int, int] = (6, 6)
     calendar: Calendar = Calendar()  # noqa: RUF009 - frozen
+    start: LoadModel | None = None  # a model to train further
+
+    def new_dates(self, days: "Days") -> list[date]:
+        return [day for day in days.dates if not self.start or day > self.start.last_day]
+
+    @property
+    def min_days(self) -> int:
+        """How many new days it needs."""
+        return 1 if self.start else MIN_DAYS
 
 
 @dataclass(frozen=True)
@@ -60,8 +69,17 @@ class Days:
         return [(str(a) if a == b else f"{a} to {b}", reason) for a, b, reason in spans]
 
 
+Fit = Callable[[Days, Recipe, Progress], Mapping[str, Floats]]
+
+
+def fit_of(method: str) -> Fit:
+    """Raises ``DeviceError`` if the method needs a library that is not installed."""
+    fit: Fit = import_module(f"{__package__}.{method}").fit
+    return fit
+
+
 def train(hours: Hours, days: Days, recipe: Recipe, progress: Progress) -> LoadModel:
-    fitted = import_module(f"{__package__}.{recipe.method}").fit(days, recipe, progress)
+    fitted = fit_of(recipe.method)(days, recipe, progress)
     arrays = {name: Array(each.shape, each.ravel().tolist()) for name, each in fitted.items()}
     return LoadModel(recipe.method, hours.timezone, recipe.calendar, days.dates[-1], arrays)
 

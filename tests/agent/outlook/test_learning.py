@@ -19,6 +19,7 @@ from strategies import Situation, registry
 from strategies.model.series import Series
 from tests.support.cli import environment
 from tests.support.households import at, noisy_load, trained
+from tests.support.networks import WORKDAY_W, lstm_model
 from tests.support.rig import rig, until
 from tests.support.sites import load_site, write_site
 from tests.support.virtual_time import VirtualTime
@@ -211,6 +212,12 @@ def test_pv_load_forecast_runs_from_a_model(tmp_path, model):
         situation = source.complete(situation)
     order = registry.create("pv_load_forecast").decide(situation)
     assert order.max_battery_w == pytest.approx(-2000, abs=250)
+
+
+def test_the_daemon_runs_an_lstm_model(tmp_path):
+    (tmp_path / "model.json").write_bytes(encode_model(lstm_model(head__bias=[3.0] * 24)))
+    forecast = Run(tmp_path, at(0), load_model="model.json").situation().load_forecast
+    assert forecast.at(at(1, 18.5)) == pytest.approx(WORKDAY_W[18] + 300)
 
 
 def test_recording_imports_no_numpy_even_with_a_model(tmp_path, model):

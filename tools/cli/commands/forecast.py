@@ -11,7 +11,7 @@ import typer
 from agent.errors import bad_input, quoted, suggest
 from agent.files.text import write_atomically
 from agent.settings.values import BadValueError, to_timezone
-from strategies.forecasting.model import METHODS
+from strategies.forecasting.model import METHODS, LoadModel
 from tools.cli.options import AsJson, within
 from tools.cli.output import check_outputs, print_table
 from tools.cli.reading import ReadHints, Timezone, profile_of, timezone_of
@@ -40,7 +40,13 @@ def train(
     report: Annotated[
         Path | None, typer.Option(help="The HTML report.", show_default="MODEL as .html")
     ] = None,
-    method: Annotated[str, typer.Option(help=f"One of: {', '.join(METHODS)}.")] = "som",
+    method: Annotated[
+        str | None, typer.Option(help=f"One of: {', '.join(METHODS)}.", show_default="som")
+    ] = None,
+    start_file: Annotated[
+        Path | None,
+        typer.Option("--continue", metavar="MODEL", help="An lstm model to teach the newer days."),
+    ] = None,
     country: Country = None,
     size: MapSize = "6x6",
     seed: Seed = 0,
@@ -50,32 +56,32 @@ def train(
 ) -> None:
     """Train a load model on a site's history, and write a report on it."""
     from tools.forecasting import jobs
-    from tools.forecasting.training import Recipe, calendar_of
+    from tools.forecasting.training import Recipe, calendar_of, fit_of
 
     ending = ".report.html" if output.suffix == ".html" else ".html"
     report = report or output.parent / (output.stem + ending)
-    check_outputs([output, report], [history])
-    choices = _method(method), _seed(seed), _map_size(size)
-    zone = _zone(timezone)
-    try:
-        to_timezone(str(zone))  # the model holds the zone by its name
-    except BadValueError:
-        fix = "Give the site's, such as Europe/Amsterdam."
-        raise bad_input("--timezone", None, "the system's zone has no name", fix) from None
-    hours = _hours(history, zone, read)
-    recipe = Recipe(*choices, calendar_of(country, hours))
+    check_outputs([output, report], [history, start_file])
+    start = _start(start_file, method, timezone) if start_file else None
+    name = start.method if start else _method("som" if method is None else method)
+    choices = _seed(seed), _map_size(size)
+    fit_of(name)  # a missing library is reported before a long history is read
+    hours = _hours(history, start.timezone if start else _named_zone(timezone), read)
+    calendar = start.calendar if start and not country else calendar_of(country, hours)
+    recipe = Recipe(name, *choices, calendar, start)
     days, held_back, reported = jobs.train_and_save(history, hours, recipe, output, report)
     if as_json:
         document = {
             "model": str(output),
             "report": str(report) if reported else None,
             "days": len(days.dates),
+            "new_days": len(recipe.new_dates(days)),
             "skipped": {str(day): reason for day, reason in days.skipped.items()},
             "methods": _errors(held_back) if held_back else {},
         }
         print(json.dumps(document, indent=2, allow_nan=False))
         return
-    print(f"Trained on {len(days.dates)} days, and skipped {len(days.skipped)}.")
+    new = f" ({len(recipe.new_dates(days))} new)" if start else ""
+    print(f"Trained on {len(days.dates)} days{new}, and skipped {len(days.skipped)}.")
     if held_back:
         print("Day-ahead errors on the last days, held back from a second model:")
         print_table(held_back.table())
@@ -136,7 +142,7 @@ def score(
     pv: Annotated[bool, typer.Option("--pv", help="Score the PV instead of the load.")] = False,
     methods: Annotated[
         list[str] | None,
-        typer.Option("--method", help="A method to train and score.", show_default="som"),
+        typer.Option("--method", help="A method to train and score.", show_default="all installed"),
     ] = None,
     country: Country = None,
     size: MapSize = "6x6",
@@ -153,9 +159,10 @@ def score(
     first_day, choices = _date("--test-from", test_from), (_seed(seed), _map_size(size))
     if pv and methods:
         raise bad_input("--method", None, "models forecast only the load", "Leave out --pv.")
-    names = [] if pv else list(dict.fromkeys(map(_method, methods or ["som"])))
+    chosen = list(dict.fromkeys(map(_method, methods or [])))
     hours = _hours(history, _zone(timezone), read, pv)
     calendar = calendar_of(country, hours)
+    names = [] if pv else chosen or jobs.installed_methods()
     trace = jobs.score(hours, first_day, [Recipe(name, *choices, calendar) for name in names], pv)
     if trace is None:
         cause = f"from {first_day} on, no day has both readings and a day before it"
@@ -176,6 +183,32 @@ def _zone(name: str | None) -> tzinfo:
     if not name:
         print(f"Days follow the clock of {zone}. For another, give --timezone.", file=sys.stderr)
     return zone
+
+
+def _named_zone(name: str | None) -> tzinfo:
+    zone = _zone(name)
+    try:
+        to_timezone(str(zone))  # the model holds the zone by its name
+    except BadValueError:
+        fix = "Give the site's, such as Europe/Amsterdam."
+        raise bad_input("--timezone", None, "the system's zone has no name", fix) from None
+    return zone
+
+
+def _start(path: Path, method: str | None, timezone: str | None) -> LoadModel:
+    """The model of ``--continue``, which decides the method and the zone."""
+    from agent.outlook.model_file import read_model
+
+    model = read_model(path)
+    if model.method != "lstm":
+        cause = f"a {model.method} model cannot be trained further"
+        raise bad_input(path, None, cause, "Leave out --continue, and give the whole history.")
+    if method is not None and _method(method) != model.method:
+        raise bad_input("--method", None, f"{path} is an {model.method} model", "Leave it out.")
+    if timezone and str(timezone_of(timezone)) != str(model.timezone):
+        cause = f"{path} follows the clock of {model.timezone}"
+        raise bad_input("--timezone", None, cause, "Leave it out, or train a new model.")
+    return model
 
 
 def _hours(path: Path, zone: tzinfo, read: list[str] | None, pv: bool = False) -> "Hours":
