@@ -86,6 +86,7 @@ class Optimisation:
     async def _work(self) -> None:
         await until_first_ends(self._repeat(), self._stop.wait())
         await self._wiring.rest()
+        await self._wiring.settle()
 
     async def _repeat(self) -> None:
         clock, period_s = self._context.clock, self._start["control_frequency"]

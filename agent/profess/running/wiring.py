@@ -1,5 +1,6 @@
 """An optimisation's connections: one for each broker and login that it names."""
 
+import asyncio
 import contextlib
 import functools
 from collections.abc import Callable, Coroutine
@@ -51,6 +52,7 @@ class Wiring:
         controls = endless and battery and not outputs.is_horizon(battery)
         self._rest = outputs.rest(battery) if controls and battery else None
         self._moving = False
+        self._dialling = {broker: asyncio.Lock() for broker in self._names}
 
     def links(self) -> list[Coroutine[Any, Any, object]]:
         health, clock = self._context.health, self._context.clock
@@ -80,6 +82,13 @@ class Wiring:
         if self._rest and self._moving:
             self._moving = not await self._send(outputs.BATTERY, self._rest)
 
+    async def settle(self) -> None:
+        """Lets each attempt to connect end, and no other begin.
+
+        One that is cancelled midway would leave its socket open, and its will with the broker.
+        """
+        await asyncio.gather(*(lock.acquire() for lock in self._dialling.values()))
+
     async def _send(self, name: str, message: mqtt.Message) -> bool:
         if connection := self._connections.get(self._brokers[name]):
             with contextlib.suppress(aiomqtt.MqttError, DeviceError):
@@ -96,7 +105,10 @@ class Wiring:
         context = replace(
             self._context, settings=Settings(self._context.settings.path, {"mqtt": broker})
         )
-        async with mqtt.connect(context, self._names[broker], will) as connection:
+        async with contextlib.AsyncExitStack() as stack:
+            async with self._dialling[broker]:
+                connecting = mqtt.connect(context, self._names[broker], will)
+                connection = await stack.enter_async_context(connecting)
             self._context.health.clear(self._names[broker])
             self._connections[broker] = connection
             self._on_change()

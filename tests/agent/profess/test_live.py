@@ -1,5 +1,6 @@
 """Optimisations on a real broker."""
 
+import asyncio
 import signal
 import subprocess
 
@@ -21,7 +22,7 @@ from tests.support.profess import (
     serving_site,
     topic,
 )
-from tests.support.rig import NOON_S, running
+from tests.support.rig import NOON_S, running, until
 from tools.simulator.broker import HOST, free_port
 
 HOUSE = "con/opt/HOUSE_20"
@@ -115,6 +116,26 @@ async def test_a_single_run_is_the_last_word(tmp_path, broker):
         await house.send("output/end", 0)
         await house.hears("output/end")
     assert len(house.heard["output/ess"]) == 1
+
+
+async def test_a_stop_while_connecting_leaves_no_connection_behind(tmp_path):
+    ends = []
+
+    async def slow_broker(reader, writer):
+        await reader.read(1024)
+        await asyncio.sleep(0.2)
+        writer.write(b"\x20\x02\x00\x00")  # CONNACK
+        ends.append(await reader.read())
+        writer.close()
+
+    async with await asyncio.start_server(slow_broker, HOST, port := free_port()):
+        async with api(tmp_path, mqtt={"port": port}) as client:
+            await client.start(
+                id := await client.create({"ESS": {"SoC_Value": topic("s")}}, "mqtt")
+            )
+            await client("PUT", f"/optimization/stop/{id}")
+        await until(lambda: ends)
+    assert ends[0].endswith(b"\xe0\x00")  # DISCONNECT
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
