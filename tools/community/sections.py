@@ -49,7 +49,7 @@ class CommunitySection(Section):
     start: datetime | None = key(_moment, None, "The period's start.", "the profiles'")
     end: datetime | None = key(_moment, None, "Its end, exclusive.", "the profiles'")
     step_min: int | None = key(_step_min, None, "The length of a step.", "the finest profile's")
-    time_limit_s: float = key(values.number(0.1, 3600), 60.0, "For each search over binaries.")
+    time_limit_s: float = key(values.number(0.1, 3600), 20.0, "For each search over binaries.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,7 @@
 import math
 from array import array
 from dataclasses import replace
-from datetime import datetime, tzinfo
+from datetime import MAXYEAR, datetime, tzinfo
 from pathlib import Path
 
 from agent.errors import bad_input
@@ -18,13 +18,18 @@ MAX_GAP_SHARE = 0.05
 _SHIFTS = [sign * days for days in (7, 14, 21, 28, *range(1, 29)) for sign in (-1, 1)]
 
 
-def year_of(path: Path, profile: Profile, zone: tzinfo) -> tuple[Profile, list[str]]:
+def year_of(
+    path: Path, profile: Profile, zone: tzinfo, start: datetime | None = None
+) -> tuple[Profile, list[str]]:
     """The year, and what the user should know about how it was made."""
     load, notes = profile.load, []
-    if (days := (load.end_s - load.start_s) / DAY_S) < MIN_DAYS:
+    from_s, to_s = _year_from(start, load, zone) if start else _last_year(load, zone)
+    if (days := max(0.0, to_s - from_s) / DAY_S) < MIN_DAYS:
         cause = f"it covers {days:.4g} days, {_span(load, zone)}, and sizing needs a year"
+        if start:
+            cause = f"it runs {_span(load, zone)}, which leaves out some of the year of --from"
         raise bad_input(path, None, cause, "Give at least twelve months of load and PV.")
-    first, end = (round((s - load.start_s) / load.step_s) for s in _limits_s(load, zone))
+    first, end = (round((s - load.start_s) / load.step_s) for s in (from_s, to_s))
     start_s = load.start_s + first * load.step_s
     year = {}
     for name, whole in (("load", load), ("PV", profile.pv)):
@@ -38,13 +43,21 @@ def year_of(path: Path, profile: Profile, zone: tzinfo) -> tuple[Profile, list[s
     return replace(profile, load=year["load"], pv=year["PV"]), notes
 
 
-def _limits_s(load: Series, zone: tzinfo) -> tuple[float, float]:
+def _year_from(start: datetime, load: Series, zone: tzinfo) -> tuple[float, float]:
+    start = start if start.tzinfo else start.replace(tzinfo=zone)
+    return max(start.timestamp(), load.start_s), min(_years_on_s(start, 1), load.end_s)
+
+
+def _years_on_s(moment: datetime, years: int) -> float:
+    day = 28 if (moment.month, moment.day) == (2, 29) else moment.day
+    return moment.replace(year=min(moment.year + years, MAXYEAR), day=day).timestamp()
+
+
+def _last_year(load: Series, zone: tzinfo) -> tuple[float, float]:
     """The last twelve calendar months if the data holds them, and else its last year."""
     end = datetime.fromtimestamp(load.end_s, zone)
     for last in (datetime(end.year, end.month, 1, tzinfo=zone), end):
-        day = 28 if (last.month, last.day) == (2, 29) else last.day
-        first_s = last.replace(year=last.year - 1, day=day).timestamp()
-        if first_s >= load.start_s:
+        if (first_s := _years_on_s(last, -1)) >= load.start_s:
             return first_s, last.timestamp()
     return load.start_s, load.end_s
 

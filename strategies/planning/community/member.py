@@ -1,5 +1,6 @@
 """One member in a program: its connection, and any battery and heating."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,11 +9,11 @@ from strategies.model.bill import month_of
 from strategies.planning import formulation
 from strategies.planning.community.heat import HeatPart
 from strategies.planning.community.model import Member, Schedule
-from strategies.planning.community.origin import OriginPart
+from strategies.planning.community.origin import OriginPart, positive_part
 from strategies.planning.objective import TIE
 from strategies.planning.ranges import Ranges, ranges_of
 from strategies.planning.solving.matrix import Floats
-from strategies.planning.solving.program import Program, Variables
+from strategies.planning.solving.program import Constraint, Program, Variables
 from strategies.planning.solving.refinement import Exclusion, Solution, Square
 
 
@@ -35,6 +36,8 @@ class MemberPart:
         storages = [self._storage] if self._storage else []
         program.require(formulation.site_balance(grid, storages, drawn, [self.excess]))
         self._set_costs(unit)
+        if sharing:
+            program.require(self._one_way())
         self._origin = None
         if sharing and self._storage:
             self._origin = OriginPart(program, battery, self._storage, grid, ranges)
@@ -85,6 +88,21 @@ class MemberPart:
             self._hold(self._storage.discharged, np.maximum(-schedule.battery, 0))
             self._origin.settle_charging(charged, schedule.withdrawn)
 
+    def _one_way(self) -> Iterator[Constraint]:
+        """Follows from never importing and exporting at once, and keeps the relaxation near that.
+
+        It matters where the incentive exceeds the gap between the two prices.
+        """
+        ranges, storage, high = self.ranges, self._storage, self._program.matrix.high
+        loads = [*([self.heat.pump] if self.heat else []), *([storage.charged] if storage else [])]
+        most_added = ranges.curtailed + sum(high[load.columns] for load in loads)
+        for step, net in enumerate(ranges.net.tolist()):
+            added = self._net[step] - net + sum(load[step] for load in loads)
+            yield self.grid.imported[step] <= positive_part(net, added, float(most_added[step]))
+            if storage:
+                given = storage.discharged[step], float(ranges.discharged[step])
+                yield self.grid.exported[step] <= positive_part(-net, *given)
+
     def _hold(self, variables: Variables, values: Floats) -> None:
         """With room for the rounding of the solver that found these values."""
         self._program.bound(variables, values * (1 - 1e-8), values * (1 + 1e-8))
@@ -103,6 +121,8 @@ class MemberPart:
         program.bound(storage.discharged, 0, ranges.discharged)
         cycling = 3 * TIE / (battery.charge_efficiency * battery.discharge_efficiency)
         program.price(storage.discharged, battery.wear_cost_per_kwh / unit + cycling)
+        # Of equal plans, take the one that needs the least charge to begin with.
+        program.price(storage.stored, 2 * TIE * (np.arange(len(storage.stored)) == 0))
         if storage.lost:
             program.price(storage.lost, 2 * TIE)
         return storage

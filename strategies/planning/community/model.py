@@ -45,7 +45,7 @@ class Community:
     members: Sequence[Member]  # on the same steps, none of which crosses an hour of the clock
     incentive_per_kwh: float
     producer_share: float = 0.5  # of the incentive; the rest goes to those who withdraw
-    time_limit_s: float = 60.0
+    time_limit_s: float = 20.0
 
     @property
     def edges_s(self) -> Sequence[float]:

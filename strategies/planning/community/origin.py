@@ -16,8 +16,15 @@ from strategies.planning import formulation
 from strategies.planning.formulation import Connection, Storage
 from strategies.planning.ranges import Ranges
 from strategies.planning.solving.matrix import Floats
-from strategies.planning.solving.program import Program
+from strategies.planning.solving.program import Program, Term
 from strategies.planning.solving.refinement import Exclusion
+
+
+def positive_part(constant: float, flow: Term, most: float) -> Term:
+    """The lowest line above ``max(0, constant + flow)``, for a flow from 0 to ``most``."""
+    if constant >= 0:
+        return constant + flow
+    return (1 + constant / most) * flow if most > -constant else 0.0
 
 
 class OriginPart:
@@ -43,18 +50,15 @@ class OriginPart:
         for flow in ("charged", "discharged", *(["lost"] if lossy else [])):
             parts = zip(*(getattr(each, flow) for each in (whole, local, non_local)), strict=True)
             program.require(both - own - other == 0 for both, own, other in parts)
-        for step, (surplus_kwh, net_kwh, most_kwh) in enumerate(
-            zip(surplus.tolist(), ranges.net.tolist(), ranges.discharged.tolist(), strict=True)
-        ):
+        for step, net in enumerate(ranges.net.tolist()):
             eligible, out = self.eligible[step], non_local.discharged[step]
-            # What is eligible is at most the local output less the load: this is its hull.
-            slope = max(0.0, 1 - net_kwh / most_kwh) if net_kwh > 0 and most_kwh else 1.0
+            own_out = local.discharged[step], float(ranges.discharged[step])
             program.require(
                 [
                     non_local.charged[step] + self._used_import[step] - grid.imported[step] == 0,
                     eligible + out - self._used_out[step] - grid.exported[step] == 0,
                     self._used_out[step] - out <= 0,
-                    eligible - slope * local.discharged[step] <= surplus_kwh,
+                    eligible <= positive_part(-net, *own_out),
                 ]
             )
 

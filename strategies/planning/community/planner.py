@@ -68,7 +68,7 @@ def _plan_alone(member: Member, unit: float, community: Community) -> tuple[Sche
     part = MemberPart(program, member, unit, sharing=False)
     if program.solve().values is None:
         raise _unmet_demand(program, part)
-    solution = _solve(program, [part], community.time_limit_s / len(community.members))
+    solution = _solve(program, [part], community.time_limit_s / min(10, len(community.members)))
     return part.schedule(solution), solution.proven
 
 

@@ -160,15 +160,22 @@ def test_what_the_size_does_not_cover_is_said(tmp_path):
     assert "selling pays more than buying costs for 2 h" in inverted
 
 
-def year(tmp_path, values, start=NEW_YEAR):
-    load = Series(start.timestamp(), 3600, values)
-    return year_of(tmp_path / "year.csv", Profile(load, load, True), UTC)
+def year(tmp_path, values, start=None):
+    load = Series(NEW_YEAR.timestamp(), 3600, values)
+    return year_of(tmp_path / "year.csv", Profile(load, load, True), UTC, start)
 
 
 def test_a_longer_profile_gives_its_last_twelve_calendar_months(tmp_path):
     profile, notes = year(tmp_path, [1.0] * 24 * 500)
     assert notes == ["only the year from 2025-05-01 00:00 to 2026-05-01 00:00 is used"]
     assert len(profile.load.values) == 8760
+
+
+def test_another_year_can_be_chosen_if_the_profile_holds_it(tmp_path):
+    _, notes = year(tmp_path, [1.0] * 24 * 500, NEW_YEAR.replace(month=2))
+    assert "from 2025-02-01 00:00 to 2026-02-01 00:00" in notes[0]
+    with pytest.raises(InputError, match="leaves out some of the year of --from"):
+        year(tmp_path, [1.0] * 24 * 500, NEW_YEAR.replace(month=7))
 
 
 def test_a_gap_is_filled_from_the_week_before(tmp_path):

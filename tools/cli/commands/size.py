@@ -1,6 +1,7 @@
 import json
 import sys
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -36,6 +37,15 @@ def command(
     site: SiteFile,
     profile: Annotated[Path, typer.Argument(metavar="PROFILE", help="A year of load and PV.")],
     pv_scale: Annotated[float, typer.Option(metavar="X", help="Multiply the PV by this.")] = 1.0,
+    start: Annotated[
+        datetime | None,
+        typer.Option(
+            "--from",
+            formats=["%Y-%m-%d"],
+            metavar="DATE",
+            help="The year's first day. Default: the last whole year of the profile.",
+        ),
+    ] = None,
     names: Names = None,
     report: Annotated[
         Path | None, typer.Option(metavar="HTML", help="Write a report with plots.")
@@ -56,7 +66,7 @@ def command(
         from tools.sizing.report import write_report  # a missing extra shows before the work
 
     try:
-        result = _result(settings, profile, pv_scale, strategies, read)
+        result = _result(settings, profile, start, pv_scale, strategies, read)
     except CannotDecideError as error:
         raise DeviceError(str(error)) from None
     for warning in result.warnings():
@@ -92,7 +102,12 @@ def _strategies(settings: Settings, names: list[str] | None) -> list[str]:
 
 
 def _result(
-    settings: Settings, path: Path, pv_scale: float, strategies: list[str], read: ReadHints
+    settings: Settings,
+    path: Path,
+    start: datetime | None,
+    pv_scale: float,
+    strategies: list[str],
+    read: ReadHints,
 ) -> "Result":
     from strategies.planning.sizing.investment import NO_BATTERY
     from strategies.planning.sizing.search import choose
@@ -103,7 +118,7 @@ def _result(
     from tools.sizing.year import year_of
 
     section = settings[SiteSection]
-    year, notes = year_of(path, profile_of(path, section.zone, read), section.zone)
+    year, notes = year_of(path, profile_of(path, section.zone, read), section.zone, start)
     case = case_of(settings, path, year, Choices(pv_scale=pv_scale, step_min=15))
     study = study_of(settings, path, case)
     with progress("sizing") as on_progress:
