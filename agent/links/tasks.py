@@ -2,11 +2,16 @@
 
 import asyncio
 import contextlib
+import sys
 import threading
 from collections.abc import Awaitable, Callable, Coroutine
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+
+# While a thread computes, the event loop waits this long for the interpreter after each system
+# call. A reading takes about ten of those to become a setpoint, and Python's default is 5 ms.
+SWITCH_INTERVAL_S = 0.0002
 
 
 async def until_first_ends(*coroutines: Coroutine[Any, Any, object]) -> None:
@@ -58,5 +63,6 @@ def in_thread(work: Callable[[], T]) -> "asyncio.Future[T]":
         with contextlib.suppress(RuntimeError):  # the loop has closed meanwhile
             loop.call_soon_threadsafe(deliver, *outcome)
 
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
     threading.Thread(target=run, name="worker", daemon=True).start()
     return future

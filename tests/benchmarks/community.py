@@ -15,5 +15,7 @@ def measure():
         loaded = community_file.load(ROOT / f"config/community/{name}.ini", ())
         together, alone = plan_community(community_of(loaded, print))
         yield Figure(f"{name} members: time", time.process_time() - start_s, "s", 30)
-        yield Figure("  plans that the time limit cut short", 2 - together.proven - alone.proven, "", 0)
+        yield Figure(
+            "  plans that the time limit cut short", 2 - together.proven - alone.proven, "", 0
+        )
         yield Figure("  saved by coordination", alone.cost - together.cost, "EUR")

@@ -102,7 +102,8 @@ class _Refinement:
         if not any(len(self._broken(each, relaxed)) for each in self._exclusions):
             return Solution(relaxed, proven=not self._add_cuts(relaxed))
         good_enough = program.cost(relaxed) + self._effort.tolerance
-        best = None
+        # Often the optimum where taking turns falls just short of it, so it is always tried.
+        best = self._complete(self._larger_wins(relaxed))
         for rounded in self._roundings(relaxed):
             best = self._better(best, self._flip_unused(rounded))
             if best is not None and program.cost(best) <= good_enough:

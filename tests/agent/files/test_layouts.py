@@ -31,7 +31,7 @@ KWH, COMMAS = ("0.1", "0.3", "0.5"), ("0,1", "0,3", "0,5")
 UNIX_S = [int(each.timestamp()) for each in local_times("2024-03-14", 3, 15)]
 SAME = {
     "clean": CLEAN,
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "utf-16": CLEAN.encode("utf-16"),
     "old mac": CLEAN.replace("\n", "\r"),
     "doubled returns": CLEAN.replace("\n", "\r\r\n"),
@@ -204,7 +204,7 @@ def test_the_products_own_export_reads_without_remark():
         ("time,load_w\n", "no row holds a date"),
         (b"\xd0\xcf\x11\xe0\0\0\0\1" * 9, "not CSV, JSON or xlsx"),
         (b"PK\x03\x04 and no more", "not an xlsx workbook"),
-        (gzip.compress(CLEAN.encode())[:-12], "gzip data is damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "gzip data is damaged"),
         ('{"time": [', "not valid JSON"),
         ("[" * 100_000, "not valid JSON"),
         (CLEAN.replace("1200", "12OO"), "line 3: '12OO' is not a number"),
@@ -229,7 +229,9 @@ def test_a_bad_file_is_refused_with_its_cause(content, message):
 def test_size_limits_hold_for_packed_files_too():
     content = table("time,load_w", (f"{t.isoformat()},5" for t in local_times("2024-01-01", 3000)))
     assert "larger than the limit" in refusal(content, max_rows=100)
-    assert "larger than the limit" in refusal(gzip.compress(content.encode()), max_rows=1000)
+    assert "larger than the limit" in refusal(
+        gzip.compress(content.encode(), mtime=0), max_rows=1000
+    )
 
 
 def test_a_damaged_file_is_read_or_refused_but_never_crashes():

@@ -5,8 +5,10 @@ from typing import Annotated
 import typer
 
 from agent.clock import Clock
+from agent.daemon import allocator
 from agent.errors import bad_input
 from agent.settings import site_file
+from agent.settings.schema import Settings
 from tools.cli.options import Overrides, SiteFile, within
 
 
@@ -23,16 +25,18 @@ def command(
     ] = None,
 ) -> None:
     """Run the site until stopped. SIGHUP reloads the site file."""
-    from agent.daemon import logs
 
-    logs.configure(verbose)
-    from agent.daemon.process import Process
+    def load() -> Settings:
+        allocator.release()
+        return site_file.load(site, overrides or (), site_file.DAEMON_SECTIONS)
 
-    process = Process(
-        lambda: site_file.load(site, overrides or (), site_file.DAEMON_SECTIONS),
-        _clock(clock) if clock else Clock(),
-        dry_run,
-    )
+    with allocator.lasting():
+        from agent.daemon import logs
+
+        logs.configure(verbose)
+        from agent.daemon.process import Process
+
+        process = Process(load, _clock(clock) if clock else Clock(), dry_run)
     asyncio.run(process.run())
 
 
