@@ -2,11 +2,10 @@
 
 import math
 import re
-from datetime import UTC
 from itertools import islice
 from pathlib import Path
 
-from agent.errors import InputError, bad_input, quoted
+from agent.errors import InputError, quoted
 from agent.files import words
 from agent.files.job import Job
 from agent.files.tables.decimals import Decimals
@@ -19,11 +18,6 @@ _FIX = "Give 24 values, one per line, from the hour that begins at midnight; or 
 _HOUR = re.compile(r'"?(\d\d?)(?::00){0,2}(?: ?- ?\d\d?(?::00){0,2})?h?"?\s*[,;:\s]\s*(\S.*)')
 
 Cells = list[tuple[int, str]]
-
-
-def read_hourly(path: Path) -> tuple[float, ...]:
-    """24 powers in W."""
-    return read_day(Job(path, UTC), bad_input(path, None, "this is not a list of 24 values", _FIX))
 
 
 def read_day(job: Job, undated: InputError) -> tuple[float, ...]:

@@ -1,5 +1,6 @@
 """The ``wattkeep`` command. Each subcommand is a module in ``commands``, imported on use."""
 
+import io
 import os
 import pkgutil
 import sys
@@ -17,6 +18,8 @@ NAMES = [module.name for module in pkgutil.iter_modules(commands.__path__)]
 def main() -> None:
     # Plans are small: more threads would only cost memory and start-up time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name or a currency may lie outside the locale
+        sys.stdout.reconfigure(errors="replace")
     try:
         build(sys.argv[1:])(prog_name="wattkeep")
     except InputError as error:

@@ -64,9 +64,9 @@ class Run:
         measured = None if load_w is None else Measured(load_w, 0, 0, load_w, 50, False)
         self.source.observe(Moment(clock.now_s(), clock.monotonic_s(), measured, None, "", None))
 
-    def situation(self):
+    def situation(self, load_w=300):
         site = controlled_site_of(self.context.settings)
-        return self.source.complete(Situation(self.time.clock.now_s(), site, 50, 300, 0))
+        return self.source.complete(Situation(self.time.clock.now_s(), site, 50, load_w, 0))
 
     def loads_w(self, *hours):
         history = self.situation().load_history
@@ -216,8 +216,8 @@ def test_pv_load_forecast_runs_from_a_model(tmp_path, model):
 
 def test_the_daemon_runs_an_lstm_model(tmp_path):
     (tmp_path / "model.json").write_bytes(encode_model(lstm_model(head__bias=[3.0] * 24)))
-    forecast = Run(tmp_path, at(0), load_model="model.json").situation().load_forecast
-    assert forecast.at(at(1, 18.5)) == pytest.approx(WORKDAY_W[18] + 300)
+    as_forecast = Run(tmp_path, at(0), load_model="model.json").situation(WORKDAY_W[0] + 300)
+    assert as_forecast.load_forecast.at(at(1, 18.5)) == pytest.approx(WORKDAY_W[18] + 300)
 
 
 def test_recording_imports_no_numpy_even_with_a_model(tmp_path, model):

@@ -180,5 +180,5 @@ def test_sections_below_lessags_keys_add_to_them(read):
 
 @pytest.mark.parametrize("path", sorted(CONFIG_DIR.glob("*.ini")), ids=lambda path: path.name)
 def test_every_example_loads(path):
-    sections = DAEMON_SECTIONS if "[meter]" in path.read_text() else MODEL_SECTIONS
+    sections = DAEMON_SECTIONS if "\n[meter]" in path.read_text() else MODEL_SECTIONS
     assert site_of(load(path, (), sections)).battery.capacity_wh > 0

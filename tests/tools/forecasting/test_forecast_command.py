@@ -3,7 +3,8 @@ import math
 
 import pytest
 
-from agent.files.hourly import read_hourly
+from agent.files.curve import read_curve
+from agent.files.job import Job
 from agent.files.profile import read_profile
 from tests.support.cli import environment, wattkeep, wattkeep_json
 from tests.support.households import ZONE, at, noisy_load, write_csv
@@ -38,7 +39,7 @@ def test_training_reports_skipped_days_and_writes_a_page(folder, training):
 
 def test_predict_writes_what_the_readers_take(folder, training):
     wattkeep("forecast", "predict", "home.model", "--date", "2024-02-20", "-o", "a.txt", cwd=folder)
-    workday_w = read_hourly(folder / "a.txt")
+    workday_w = read_curve(Job(folder / "a.txt", ZONE, role="load")).hourly
     assert (workday_w[11], workday_w[18]) == pytest.approx((300, 2000), abs=200)
     christmas = ("--date", "2024-12-25", "-o", "b.csv")
     wattkeep("forecast", "predict", "home.model", *christmas, cwd=folder)

@@ -1,8 +1,14 @@
 """``wattkeep plan``, as it is typed."""
 
+import json
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
 import pytest
 from pytest import approx
 
+from agent.files.hints import NO_HINTS
+from agent.schedule.reading import parse
 from tests.support.cli import wattkeep, wattkeep_json
 from tests.support.paths import ROOT
 from tests.support.sites import write_site
@@ -61,6 +67,23 @@ def test_a_repeated_hour_keeps_its_own_price_and_a_warning_goes_to_stderr(tmp_pa
     ]
     assert found["steps"][0]["soc_pct"] == approx(38.5)
     assert (found["cost"], found["import_kwh"]) == approx((2.0, 8.0))
+
+
+@pytest.mark.parametrize(
+    ("zone", "day", "hours"),
+    [("Australia/Sydney", (2025, 10, 5), 23), ("Europe/Amsterdam", (2024, 10, 27), 25)],
+)
+def test_a_plan_saved_over_a_clock_change_reloads_as_a_schedule(tmp_path, zone, day, hours):
+    start_s = datetime(*day, tzinfo=ZoneInfo(zone)).timestamp()
+    times = [datetime.fromtimestamp(start_s + 3600 * n, ZoneInfo(zone)) for n in range(hours)]
+    site = write_site(tmp_path, site={"timezone": zone}, tariff={"buy": "02:00-04:00 0.1\n0.4"})
+    rows = (f"{time:%Y-%m-%d %H:%M},{100 + 10 * n},0" for n, time in enumerate(times))
+    saved = wattkeep("plan", site, profile(tmp_path, *rows), "--soc", 10, "--json").stdout
+    planned_w = [step["battery_w"] for step in json.loads(saved)["steps"]]
+    reloaded = parse("plan.json", saved.encode(), ZoneInfo(zone), NO_HINTS).battery_w
+    assert (reloaded.start_s, reloaded.end_s) == (start_s, start_s + 3600 * hours)
+    assert list(reloaded.values) == planned_w
+    assert times[planned_w.index(max(planned_w))].hour in (2, 3)
 
 
 @pytest.mark.parametrize(
