@@ -18,7 +18,7 @@ lint: $(VENV)/.lint
 bench: $(VENV)/.test
 	$(BIN)/python -m tests.benchmarks $(ONLY)
 
-# About an hour. It needs mosquitto.
+# About 40 minutes. It needs mosquitto.
 soak: $(VENV)/.test
 	$(BIN)/python -m tests.soak
 
