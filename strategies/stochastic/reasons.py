@@ -35,7 +35,11 @@ def _action(policy: Policy, choice: Choice, purpose: str) -> str:
     if order.max_battery_w < 0:
         return f"selling from the battery at {sell:.4g}, down to {to.sell_to_pct:.0f} %"
     surplus = flows.battery_w - flows.grid_w + flows.curtailed_w > NOISE_W
-    if surplus and math.isfinite(order.max_battery_w) and flows.grid_w < -NOISE_W:
+    can_sell = min(order.max_export_w, horizon.site.max_export_w) > 0
+    # This holds also if all of it fits now, as the sun may brighten before the next order.
+    if surplus and can_sell and order.max_battery_w < battery.max_charge_w:
+        if order.max_battery_w > NOISE_W:
+            return f"storing some of the surplus, and selling any more at {sell:.4g}"
         return f"selling the surplus at {sell:.4g}"
     held_pct = min(to.cover_to_pct, horizon.soc_pct)
     if not surplus and held_pct > battery.min_soc_pct + 0.5:

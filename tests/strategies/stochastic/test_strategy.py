@@ -87,6 +87,13 @@ def test_it_sells_the_morning_sun_but_stores_what_the_export_limit_would_curtail
     assert flows(now, pv_w=4000) == (1000, -3000, 0)
 
 
+def test_a_cap_on_charging_is_told_before_the_sun_reaches_it():
+    now = situation([0, 0, 5000], [1000, 3000, 0], sell=[0.1, 0, 0], soc_pct=0)
+    assert decide(now).reason == "storing some of the surplus, and selling any more at 0.1"
+    assert flows(now) == (1000, 0, 0)
+    assert flows(now, pv_w=3000) == (2000, -1000, 0)
+
+
 @pytest.mark.parametrize("soc_pct", [14, 95])
 @pytest.mark.parametrize("buy", [[0.1, 0.5], [0.5, 0.1], [-0.1, 0.3]])
 def test_a_charge_outside_its_range_never_goes_further_out(soc_pct, buy):
