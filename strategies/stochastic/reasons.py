@@ -38,6 +38,8 @@ def _action(policy: Policy, choice: Choice, purpose: str) -> str:
     can_sell = min(order.max_export_w, horizon.site.max_export_w) > 0
     # This holds also if all of it fits now, as the sun may brighten before the next order.
     if surplus and can_sell and order.max_battery_w < battery.max_charge_w:
+        if flows.battery_w > order.max_battery_w + NOISE_W:
+            return f"selling the surplus at {sell:.4g}, and storing what exceeds the export limit"
         if order.max_battery_w > NOISE_W:
             return f"storing some of the surplus, and selling any more at {sell:.4g}"
         return f"selling the surplus at {sell:.4g}"

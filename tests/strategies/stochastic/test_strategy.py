@@ -85,6 +85,7 @@ def test_it_sells_the_morning_sun_but_stores_what_the_export_limit_would_curtail
     assert decide(now).reason == "selling the surplus at 0.1"
     assert flows(now) == (0, -2000, 0)
     assert flows(now, pv_w=4000) == (1000, -3000, 0)
+    assert "storing what exceeds the export limit" in decide(replace(now, pv_w=4000)).reason
 
 
 def test_a_cap_on_charging_is_told_before_the_sun_reaches_it():
