@@ -41,7 +41,8 @@ def fit(days: Days, recipe: Recipe, progress: Progress) -> dict[str, Floats]:
         for each in network["head"].parameters():
             torch.nn.init.zeros_(each)  # it starts by forecasting the usual day
 
-    steps = min(MAX_STEPS, max(MIN_STEPS, len(recipe.new_dates(days))))
+    # Many steps on a single new day would make a trained network forget the others.
+    steps = min(MAX_STEPS, max(1 if before else MIN_STEPS, len(recipe.new_dates(days))))
     rate = FURTHER_LEARNING_RATE if before else LEARNING_RATE
     optimiser = torch.optim.Adam(network.parameters(), rate)
     schedule = torch.optim.lr_scheduler.LinearLR(optimiser, 1.0, 0.0, steps)
