@@ -6,12 +6,9 @@
 import math
 from array import array
 from dataclasses import dataclass, replace
-from datetime import tzinfo
 from itertools import islice
-from pathlib import Path
 
 from agent.files import words
-from agent.files.hints import NO_HINTS, Hints
 from agent.files.job import Job
 from agent.files.meaning.assembly import Assembly
 from agent.files.meaning.chronology import put_in_order
@@ -27,6 +24,7 @@ from strategies.model.series import Series
 class Reading:
     """A file's series, all on the same intervals, and how they were arrived at."""
 
+    # By role, with NaN in gaps: price is per kWh, irradiance W/m², and all others mean W.
     series: dict[str, Series]
     origins: dict[str, str]  # for each role, its columns and their units
     format: str
@@ -34,15 +32,6 @@ class Reading:
     times: str
     offsets_s: tuple[int, ...]  # from UTC, on the first and the last day; none if it has none
     notes: tuple[str, ...]  # what was assumed, for a command to say
-
-
-def read_series(path: Path, timezone: tzinfo, hints: Hints = NO_HINTS) -> dict[str, Series]:
-    """The file's series by role, with NaN in gaps.
-
-    ``load``, ``pv``, ``import`` and ``export`` are mean W, ``price`` is per kWh, and
-    ``irradiance`` is W/m².
-    """
-    return read(Job(path, timezone, hints)).series
 
 
 def read(job: Job) -> Reading:

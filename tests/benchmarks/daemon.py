@@ -9,7 +9,8 @@ from pathlib import Path
 import structlog
 
 from agent.clock import Clock
-from agent.files.series import read_series
+from agent.files.job import Job
+from agent.files.series import read
 from agent.links.context import Context
 from agent.settings.model import site_of
 from tests.benchmarks.figure import Figure, memory_mb
@@ -76,8 +77,8 @@ async def _drops(folder):
 
 async def _six_hours(folder):
     """RAE house 1's load with the Cyprus PV, each from its first row, and an empty battery."""
-    load = read_series(SHARED / "data/fast_rae_house1_1s.csv.gz", UTC)["load"]
-    pv = read_series(SHARED / "data/fast_cyprus_30s.csv.gz", UTC)["pv"]
+    load = read(Job(SHARED / "data/fast_rae_house1_1s.csv.gz", UTC)).series["load"]
+    pv = read(Job(SHARED / "data/fast_cyprus_30s.csv.gz", UTC)).series["pv"]
     battery = BIG_BATTERY | {"min_soc_pct": 0}
     settings = load_site(folder, strategy={"name": "unircon"}, battery=battery)
     timing = SPEED, NOON_S, time.time()

@@ -32,7 +32,6 @@ class Totals:
     curtailed_wh: float = 0.0
     import_wh: float = 0.0
     export_wh: float = 0.0
-    charged_wh: float = 0.0
     discharged_wh: float = 0.0
 
 
@@ -102,7 +101,6 @@ class Plant:
         totals.curtailed_wh += (offered_w - pv_w) * hours
         totals.import_wh += max(0.0, grid_w) * hours
         totals.export_wh += max(0.0, -grid_w) * hours
-        totals.charged_wh += max(0.0, self.battery_w) * hours
         totals.discharged_wh += max(0.0, -self.battery_w) * hours
         self.soc_pct = clip(
             self.battery.soc_after(self.soc_pct, self.battery_w, duration_s), 0, 100
