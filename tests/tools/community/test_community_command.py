@@ -1,10 +1,13 @@
 import csv
 from collections import Counter
+from datetime import UTC
 
 import pytest
 from pytest import approx
 
 from agent.errors import InputError
+from agent.files.hints import NO_HINTS
+from agent.schedule.reading import parse
 from strategies.planning.community.planner import plan_community
 from tests.support import example_profiles
 from tests.support.cli import wattkeep, wattkeep_json
@@ -69,6 +72,8 @@ def test_costs_schedules_and_the_report(tmp_path):
         ("2025-06-01T12:00:00+02:00", 3000),
         ("2025-06-01T13:00:00+02:00", -3000),
     ]
+    as_the_daemon_reads_it = parse("schedule", (out / "b-Ann-b.csv").read_bytes(), UTC, NO_HINTS)
+    assert list(as_the_daemon_reads_it.battery_w.values) == [3000, -3000]
     assert "&lt;b&gt;Ann" in report.read_text()
     assert "<b>" not in report.read_text()
 
