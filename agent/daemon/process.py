@@ -78,6 +78,7 @@ class Process:
     async def _await_change(self) -> None:
         """Return when the daemon is to stop, or when new settings are ready."""
         while await self._signals.get() == signal.SIGHUP:
+            allocator.release()
             try:
                 self._next = self._prepare()
             except (InputError, DeviceError, OSError) as error:

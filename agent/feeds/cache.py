@@ -13,8 +13,8 @@ from agent.files.text import read_bytes, write_atomically
 from agent.links.context import Context
 from agent.links.supervisor import describe
 from agent.links.tasks import in_thread
-from agent.outlook.overlay import Overlay
 from agent.settings.sections.site import SiteSection
+from strategies.model.overlay import Overlay
 from strategies.model.series import QUARTER_HOUR_S, Series
 
 log = structlog.get_logger()

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from strategies import Situation
-from strategies.model.overlay import Overlay as Overlay
+from strategies.model.overlay import Overlay
 from strategies.model.series import Curve
 
 

@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from agent.links.context import Context
-from agent.outlook.overlay import Overlay
 from agent.outlook.source import Source
 from agent.settings.sections.schedule import ScheduleSection
 from strategies import Situation
+from strategies.model.overlay import Overlay
 from strategies.model.series import Series
 
 

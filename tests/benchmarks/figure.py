@@ -1,4 +1,6 @@
+import os
 from dataclasses import dataclass
+from pathlib import Path
 
 
 @dataclass(frozen=True)
@@ -25,3 +27,9 @@ def memory_mb(pid, field="VmHWM"):
     """A process's peak resident memory; or with ``VmRSS``, its present one."""
     with open(f"/proc/{pid}/status") as status:  # noqa: PTH123
         return next(int(line.split()[1]) for line in status if line.startswith(field)) * 1024 / 1e6
+
+
+def cpu_s(pid):
+    """User and system time, with that of the children that have ended."""
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return sum(map(int, fields[11:15])) / os.sysconf("SC_CLK_TCK")

@@ -1,14 +1,13 @@
 """``wattkeep serve``: the report's Fur/Skive example, and a long run of Schemathesis."""
 
 import asyncio
-import os
 import re
 import tempfile
 from pathlib import Path
 
 import structlog
 
-from tests.benchmarks.figure import Figure, memory_mb
+from tests.benchmarks.figure import Figure, cpu_s, memory_mb
 from tests.support.cli import COMMAND
 from tests.support.fuzzing import fuzz_api
 from tests.support.process import daemon_process
@@ -42,10 +41,10 @@ async def _fur_skive(folder, broker_port):
         id = await client.create(example("inputs"), "mqtt")
         await client("PUT", f"/outputs/mqtt/{id}", example("outputs"))
         for count, name in enumerate(("cost", "pv_use", "grid_exchange"), 1):
-            before_s = _cpu_s(pid)
+            before_s = cpu_s(pid)
             await client.start(id, **example("start") | {"model_name": name, "repetition": 1})
             await house.hears("output/P_Grid_Output", count)
-            spent_s = _cpu_s(pid) - before_s
+            spent_s = cpu_s(pid) - before_s
             figures.append(Figure(f"CPU time, 1440 steps, {name}", spent_s, "s", at_most=60))
             figures.append(Figure(f"peak resident memory after {name}", memory_mb(pid), "MB"))
     return figures
@@ -62,8 +61,3 @@ async def _fuzzed(folder, broker_port):
                 failed += 1
                 print(report)
     return Figure("Schemathesis: cases", cases, ""), Figure("its runs that failed", failed, "", 0)
-
-
-def _cpu_s(pid):
-    user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
-    return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import os
 import shutil
 import sys
 import tempfile
@@ -18,7 +17,7 @@ from agent.history.store import FILE_NAME, Store
 from agent.outlook import learned_file
 from agent.settings.sections.web import WebSection
 from strategies.forecasting.history import History
-from tests.benchmarks.figure import Figure, memory_mb
+from tests.benchmarks.figure import Figure, cpu_s, memory_mb
 from tests.support.cli import environment
 from tests.support.process import daemon_process
 from tests.support.rig import rig, simulated
@@ -76,20 +75,14 @@ async def _with_the_page_open(folder, strategy, program):
         await daemon.logs("order")
         page, pid, polls = await browser.new_page(), daemon.process.pid, []
         page.on("response", lambda response: polls.append(response.ok))
-        used_s, start_s = _cpu_s(pid), time.monotonic()
+        used_s, start_s = cpu_s(pid), time.monotonic()
         await page.goto(web.url)
         await asyncio.sleep(WATCHED_S)
-        share = (_cpu_s(pid) - used_s) / (time.monotonic() - start_s)
+        share = (cpu_s(pid) - used_s) / (time.monotonic() - start_s)
         assert all(polls) and len(polls) > 0.8 * WATCHED_S
         assert await page.locator("#chart .line.battery.ahead").count()
         assert not (await ask(web.listen.port, "/healthz")).json["faults"]
         return memory_mb(pid), share
-
-
-def _cpu_s(pid):
-    """User and system time, with that of the children that have ended."""
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return sum(map(int, fields[11:15])) / os.sysconf("SC_CLK_TCK")
 
 
 async def _under_a_flood(folder):

@@ -44,7 +44,7 @@ def year_of(
 
 
 def _year_from(start: datetime, load: Series, zone: tzinfo) -> tuple[float, float]:
-    start = start if start.tzinfo else start.replace(tzinfo=zone)
+    start = start.replace(tzinfo=zone)
     return max(start.timestamp(), load.start_s), min(_years_on_s(start, 1), load.end_s)
 
 

@@ -8,7 +8,6 @@ from agent.clock import Clock
 from agent.daemon import allocator
 from agent.errors import bad_input
 from agent.settings import site_file
-from agent.settings.schema import Settings
 from tools.cli.options import Overrides, SiteFile, within
 
 
@@ -25,18 +24,17 @@ def command(
     ] = None,
 ) -> None:
     """Run the site until stopped. SIGHUP reloads the site file."""
-
-    def load() -> Settings:
-        allocator.release()
-        return site_file.load(site, overrides or (), site_file.DAEMON_SECTIONS)
-
     with allocator.lasting():
         from agent.daemon import logs
 
         logs.configure(verbose)
         from agent.daemon.process import Process
 
-        process = Process(load, _clock(clock) if clock else Clock(), dry_run)
+        process = Process(
+            lambda: site_file.load(site, overrides or (), site_file.DAEMON_SECTIONS),
+            _clock(clock) if clock else Clock(),
+            dry_run,
+        )
     asyncio.run(process.run())
 
 
