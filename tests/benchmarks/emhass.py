@@ -19,7 +19,7 @@ from statistics import mean, median
 
 from strategies.planning.planner import Planner
 from strategies.planning.strategy import GAP, MAX_NODES
-from tests.benchmarks.figure import Figure, memory_mb
+from tests.benchmarks.figure import Figure, cpu_s, memory_mb
 from tests.benchmarks.home import clock_option, home, step_min
 from tests.support.paths import ROOT
 from tests.support.problems import home_day
@@ -115,13 +115,13 @@ def re_plans(theirs, steps, negative):
         for day in [first, *(revised(first, rng) for _ in range(repeats))]:
             before_s = time.process_time()
             plan = planner.plan(day)
-            cpu_s = time.process_time() - before_s
+            spent_s = time.process_time() - before_s
             answer = theirs.plan(day)
             our_costs.append(cost_of(day, plan.battery_w, plan.curtailed_w))
             their_costs.append(cost_of(day, answer["battery_w"], answer["curtailed_w"]))
             cut_short += answer["status"] == CUT_SHORT
             if day is not first:
-                ours_ms.append(1000 * cpu_s)
+                ours_ms.append(1000 * spent_s)
                 theirs_ms.append(1000 * answer["cpu_s"])
     case = f"{steps} steps" + ", negative prices" * negative
     yield from pair(f"re-plan, {case}", "ms", median(ours_ms), median(theirs_ms), at_least=10)
@@ -129,7 +129,7 @@ def re_plans(theirs, steps, negative):
     yield Figure(f"mean cost, {case}: EMHASS", round(mean(their_costs), 4), "a day")
     extra = [ours - theirs for ours, theirs in zip(our_costs, their_costs, strict=True)]
     yield Figure(f"mean extra cost, {case}", round(mean(extra), 5), "a day", at_most=SAME_COST)
-    yield Figure(f"worst extra cost, {case}", round(max(extra), 5), "a day")
+    yield Figure(f"worst extra cost, {case}", round(max(extra), 5), "a day", at_most=SAME_COST)
     if cut_short:
         yield Figure(f"EMHASS out of time, {case}", cut_short, f"of {len(their_costs)}")
 
@@ -204,8 +204,3 @@ async def run_daemon(day, orders):
             figures = cpu_s(daemon.process.pid), memory_mb(daemon.process.pid)
             assert not [each for each in daemon.events("fault") if each["part"] == "strategy"]
             return figures
-
-
-def cpu_s(pid):
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")  # user and system

@@ -27,10 +27,7 @@ from tools.simulator.broker import free_port
 
 def measure():
     structlog.configure(logger_factory=structlog.ReturnLoggerFactory())  # the simulator's own log
-    for strategy, limit_mb in (
-        ("unircon", 55),
-        ("milp", 80),
-    ):  # the budget of a daemon with everything on
+    for strategy, limit_mb in ("unircon", 55), ("milp", 70):
         with tempfile.TemporaryDirectory() as folder:
             peak_mb = asyncio.run(_peak_memory_mb(Path(folder), strategy))
         yield Figure(f"peak resident memory with {strategy} and the model", peak_mb, "MB", limit_mb)
