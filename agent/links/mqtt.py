@@ -1,5 +1,6 @@
 """One connection to the broker. Nothing outlives it, so nothing old is sent after a reconnect."""
 
+import asyncio
 import contextlib
 import hashlib
 import logging
@@ -8,7 +9,7 @@ import socket
 import ssl
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import aiomqtt
 
@@ -33,6 +34,25 @@ class Message:
 
 
 class _Client(aiomqtt.Client):
+    _given_up = False
+
+    async def __aenter__(self) -> Self:
+        """aiomqtt 2.5 lets an attempt go on after a cancellation or a timeout. Nobody would
+        close that connection, and the broker would publish its will at some later time."""
+        try:
+            return await super().__aenter__()
+        except BaseException:
+            self._given_up = True
+            self._connected = asyncio.Future()  # its callbacks cannot read a cancelled one
+            self._client.disconnect()
+            raise
+
+    def _on_connect(self, client: Any, *args: Any, **keywords: Any) -> None:
+        if self._given_up:  # while a thread was still opening the socket
+            client.disconnect()
+        else:
+            super()._on_connect(client, *args, **keywords)
+
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
         """aiomqtt 2.5 watches the socket a moment later even if it has closed meanwhile. Its
         number may by then be another connection's, on which the event loop would spin."""

@@ -85,7 +85,7 @@ class Wiring:
     async def settle(self) -> None:
         """Lets each attempt to connect end, and no other begin.
 
-        One that is cancelled midway would leave its socket open, and its will with the broker.
+        A cancelled one hangs up only later, when it could displace a restart's connection.
         """
         await asyncio.gather(*(lock.acquire() for lock in self._dialling.values()))
 

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import json
 import subprocess
+import threading
 from dataclasses import replace
 
 import pytest
@@ -16,10 +17,12 @@ from agent.routers.router import RouterSection
 from tests.support.mosquitto import Mosquitto
 from tests.support.rig import rig, running, simulated, until
 from tests.support.sites import load_site
+from tools.simulator.broker import HOST, free_port
 
 SETPOINT = "/LESSAg/SMX/EnergyRouterInverter/ZBTC1.BatChaPwr.setMag.f"
 PV_LIMIT = "/LESSAg/SMX/EnergyRouterPV/MMDC1.Watt.subMag.f"
 MODE = "/LESSAg/SMX/EnergyRouterInverter/DRCC1.DERStr.ctlNum"
+CONNACK, DISCONNECT = b"\x20\x02\x00\x00", b"\xe0\x00"
 
 
 @contextlib.asynccontextmanager
@@ -162,3 +165,44 @@ async def test_a_socket_that_closes_with_a_write_pending_is_not_watched(tmp_path
         paho._sock_close()
         await asyncio.sleep(0.01)
     assert errors == []
+
+
+@pytest.mark.parametrize("moment", ["dialling", "waiting", "too late"])
+async def test_an_attempt_given_up_leaves_no_connection_and_no_will(tmp_path, monkeypatch, moment):
+    ends, asked, given_up = [], asyncio.Event(), asyncio.Event()
+
+    async def slow_broker(reader, writer):
+        heard = await reader.read(1024)
+        asked.set()
+        await given_up.wait()
+        if not heard.endswith(DISCONNECT):
+            writer.write(CONNACK)
+            while not heard.endswith(DISCONNECT) and (more := await reader.read(1024)):
+                heard += more
+        ends.append(heard)
+        writer.close()
+
+    async def attempt():
+        async with mqtt.connect(context, "test", mqtt.Message("setpoint", b"0")):
+            pytest.fail("the broker has not answered")
+
+    dialling, may_dial, dial = threading.Event(), threading.Event(), mqtt._Client._client_connect
+    monkeypatch.setattr(
+        mqtt._Client, "_client_connect", lambda self: (dialling.set(), may_dial.wait(), dial(self))
+    )
+    monkeypatch.setattr(mqtt, "TIMEOUT_S", 0.05 if moment == "too late" else 60)
+    async with await asyncio.start_server(slow_broker, HOST, port := free_port()):
+        context = Context(load_site(tmp_path, mqtt={"port": port}))
+        task = asyncio.create_task(attempt())
+        await until(dialling.is_set)
+        if moment != "dialling":
+            may_dial.set()
+            await asked.wait()
+        if moment != "too late":
+            task.cancel()
+        with pytest.raises(DeviceError if moment == "too late" else asyncio.CancelledError):
+            await task
+        may_dial.set()
+        given_up.set()
+        await until(lambda: ends)
+    assert ends[0].endswith(DISCONNECT)
