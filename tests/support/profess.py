@@ -8,6 +8,7 @@ import aiomqtt
 
 from agent.clock import Clock
 from agent.links.context import Context
+from agent.links.tasks import cancellable
 from agent.profess import server
 from agent.settings import site_file
 from tests.support.paths import ROOT
@@ -105,7 +106,7 @@ class Peer:
 
     async def send(self, name, document, retain=False):
         payload = document if isinstance(document, str | bytes) else json.dumps(document)
-        await self._client.publish(name, payload, 1, retain)
+        await cancellable(self._client.publish(name, payload, 1, retain))
 
     async def keep_sending(self, documents):
         while True:
