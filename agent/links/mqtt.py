@@ -39,13 +39,25 @@ class _Client(aiomqtt.Client):
     async def __aenter__(self) -> Self:
         """aiomqtt 2.5 lets an attempt go on after a cancellation or a timeout. Nobody would
         close that connection, and the broker would publish its will at some later time."""
+        disconnected = self._disconnected
         try:
-            return await super().__aenter__()
+            await super().__aenter__()
         except BaseException:
             self._given_up = True
             self._connected = asyncio.Future()  # its callbacks cannot read a cancelled one
             self._client.disconnect()
             raise
+        self._disconnected = disconnected  # it forgets a loss that came right after the CONNACK
+        return self
+
+    async def __aexit__(self, *error: Any) -> None:
+        """A goodbye that fails must not stand in for a cancellation, as the link would then be
+        started again. Nor may it leave the socket open."""
+        try:
+            with contextlib.suppress(aiomqtt.MqttError):
+                await cancellable(super().__aexit__(*error))
+        finally:
+            self._client._sock_close()
 
     def _on_connect(self, client: Any, *args: Any, **keywords: Any) -> None:
         if self._given_up:  # while a thread was still opening the socket

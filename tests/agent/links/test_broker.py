@@ -2,11 +2,13 @@
 
 import asyncio
 import contextlib
+import itertools
 import json
 import subprocess
 import threading
 from dataclasses import replace
 
+import aiomqtt
 import pytest
 
 from agent.daemon.daemon import Daemon
@@ -206,3 +208,72 @@ async def test_an_attempt_given_up_leaves_no_connection_and_no_will(tmp_path, mo
         given_up.set()
         await until(lambda: ends)
     assert ends[0].endswith(DISCONNECT)
+
+
+async def test_a_stop_at_any_turn_of_the_loop_is_obeyed(tmp_path, broker):
+    context = Context(load_site(tmp_path, mqtt={"port": broker}))
+
+    async def visit():
+        async with mqtt.connect(context, "test") as connection:
+            await connection.publish(mqtt.Message("topic", b"1"))
+            await connection.publish(mqtt.Message("topic", b"2"), confirmed=True)
+            await connection.publish(mqtt.Message("topic", b"3"))
+            last_words.set()
+        await asyncio.sleep(0)
+
+    for turns in itertools.count():
+        last_words, task = asyncio.Event(), asyncio.create_task(visit())
+        await last_words.wait()
+        for _ in range(turns):
+            await asyncio.sleep(0)
+        if not task.cancel():
+            break
+        with pytest.raises(asyncio.CancelledError):
+            await task
+    assert turns > 1
+
+
+async def test_a_stop_is_obeyed_though_the_broker_has_stopped_reading(tmp_path):
+    jammed, over = asyncio.Event(), asyncio.Event()
+
+    async def deaf_broker(reader, writer):
+        await reader.read(1024)
+        writer.write(CONNACK)
+        await over.wait()
+        writer.close()
+
+    async def link():
+        async with mqtt.connect(context, "test") as connection:
+            connection._client.timeout = 0.05
+            with contextlib.suppress(aiomqtt.MqttError):
+                while True:
+                    await connection.publish(mqtt.Message("topic", bytes(2**20)))
+            sockets.append(connection._client._client.socket())
+            jammed.set()
+            await connection.closed()
+
+    async with await asyncio.start_server(deaf_broker, HOST, port := free_port()):
+        context, sockets = Context(load_site(tmp_path, mqtt={"port": port})), []
+        task = asyncio.create_task(link())
+        await jammed.wait()
+        task.cancel()
+        try:
+            with pytest.raises(asyncio.CancelledError):
+                await task
+            assert sockets[0].fileno() == -1
+        finally:
+            over.set()
+
+
+async def test_a_broker_that_accepts_and_hangs_up_at_once_is_a_lost_connection(tmp_path):
+    async def curt_broker(reader, writer):
+        await reader.read(1024)
+        writer.write(CONNACK)
+        writer.write_eof()
+        writer.close()
+
+    async with await asyncio.start_server(curt_broker, HOST, port := free_port()):
+        context = Context(load_site(tmp_path, mqtt={"port": port}))
+        with pytest.raises(DeviceError, match="the connection was lost"):
+            async with asyncio.timeout(10), mqtt.connect(context, "test") as connection:
+                await connection.closed()
