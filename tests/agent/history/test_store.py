@@ -2,6 +2,7 @@ import os
 import random
 import signal
 import sqlite3
+import time
 
 import pytest
 
@@ -73,14 +74,17 @@ def test_after_200_kills_every_committed_row_is_there(store):
     draw, rows, interrupted = random.Random(1), 0, 0
     for _ in range(200):
         ours, theirs = os.pipe()
-        delay_s = draw.uniform(0.0002, 0.01)
+        writes_until_kill = draw.uniform(0.02, 3)  # not seconds: disks differ a hundredfold
         if (child := os.fork()) == 0:
             try:
                 signal.signal(signal.SIGALRM, signal.SIG_DFL)  # as abrupt as SIGKILL
-                signal.setitimer(signal.ITIMER_REAL, delay_s)
+                began = time.perf_counter()
                 for first in range(rows, 10**9, 5):
                     store.write(batch(first, 5))
                     os.write(theirs, b".")
+                    if first == rows:
+                        write_s = time.perf_counter() - began
+                        signal.setitimer(signal.ITIMER_REAL, writes_until_kill * write_s)
             finally:
                 os._exit(1)
         os.close(theirs)
@@ -94,5 +98,4 @@ def test_after_200_kills_every_committed_row_is_there(store):
         assert rows in (committed, committed + 5)
         assert len(store.orders()) == rows / 5  # a batch is whole or absent
     assert [at for at, _ in store.intervals(60)] == list(range(0, 60 * rows, 60))
-    assert rows
     assert interrupted
