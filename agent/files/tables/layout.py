@@ -45,6 +45,8 @@ def find_layout(job: Job, sample: list[Row]) -> Layout:
     data = [row for row in data if _is_date(row[dates[0]]) or not row[dates[0]]] or data
     columns = list(zip(*data, strict=False))[:width]
     day_columns = find_day_columns(headings)
+    if day_columns and not day_columns.in_order:
+        job.note("The columns skip or jump in time. Each is read as a time on its row's date.")
     timing = find_timing(headings, columns, dates, day_columns is not None)
     taken = timing.columns | set(day_columns.columns if day_columns else ())
     free = [at for at in range(width) if at not in taken]

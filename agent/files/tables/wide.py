@@ -1,9 +1,11 @@
 """The layout with one row per day, and a column for each time of day."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
+from itertools import pairwise
 
 from agent.files.tables.stamps import DAY_S, clock_of, split_range
 
@@ -16,6 +18,12 @@ class DayColumns:
     starts_s: tuple[float, ...]  # from midnight, on the wall clock
     step_s: float
 
+    @property
+    def in_order(self) -> bool:
+        """Whether the headings run from midnight with none left out. An hour may come twice."""
+        gaps_s = (after - before for before, after in pairwise(self.starts_s))
+        return not self.starts_s[0] and all(gap_s <= self.step_s for gap_s in gaps_s)
+
     def place(self, day_s: float, cells: list[str], zone: tzinfo) -> list[tuple[float, str]]:
         """Each cell with its wall-clock start.
 
@@ -26,7 +34,7 @@ class DayColumns:
         while given and not given[-1].strip():
             given.pop()
         count = round((midnight_s(day_s + DAY_S, zone) - midnight_s(day_s, zone)) / self.step_s)
-        if count != round(DAY_S / self.step_s) and len(given) == count:
+        if count != round(DAY_S / self.step_s) and len(given) == count and self.in_order:
             return [(nth_start_s(day_s, at * self.step_s, zone), x) for at, x in enumerate(given)]
         return [
             (day_s + start_s, cells[at])
@@ -59,11 +67,23 @@ def _by_clock(headings: Sequence[str]) -> DayColumns | None:
             found[at] = clock[0]
     if len(found) < MIN_COLUMNS:
         return None
-    starts_s = list(found.values())
-    step_s = (starts_s[1] - starts_s[0]) % DAY_S
-    if starts_s[0] and starts_s[-1] % DAY_S == 0 and not split_range(headings[min(found)]):
-        starts_s = [(end_s or DAY_S) - step_s for end_s in starts_s]
-    return DayColumns(tuple(found), tuple(starts_s), step_s) if step_s else None
+    clocks_s = list(found.values())
+    gaps_s = Counter(after - before for before, after in pairwise(sorted(set(clocks_s))))
+    if not gaps_s:
+        return None
+    step_s = gaps_s.most_common(1)[0][0]
+    if _are_ends(clocks_s) and not split_range(headings[min(found)]):
+        clocks_s = [(end_s or DAY_S) - step_s for end_s in clocks_s]
+    return DayColumns(tuple(found), tuple(clocks_s), step_s)
+
+
+def _are_ends(clocks_s: list[float]) -> bool:
+    """Whether midnight closes the day rather than opens it."""
+    if DAY_S in clocks_s:
+        return 0 not in clocks_s
+    backwards = sum(after < before for before, after in pairwise(clocks_s)) > len(clocks_s) / 2
+    first_s, *_, last_s = reversed(clocks_s) if backwards else clocks_s
+    return first_s > 0 and last_s == 0
 
 
 def _by_number(headings: Sequence[str]) -> DayColumns | None:

@@ -166,6 +166,28 @@ def test_one_row_per_day(headings, day, hours):
     assert start_of(reading(content))[0].startswith(f"2024-{day}T00:00")
 
 
+@pytest.mark.parametrize("first", [0, 1], ids=["starts", "ends"])
+@pytest.mark.parametrize(
+    "order",
+    [reversed, sorted, lambda names: names[6:] + names[:6]],
+    ids=["backwards", "sorted as text", "from 06:00"],
+)
+def test_a_days_columns_may_come_in_any_order(order, first):
+    watts = {f"{hour + first}:00": 300 + 7 * (hour * 5 % 11) for hour in range(24)}
+    names = list(order(list(watts)))
+    row = ";".join(str(watts[name]) for name in names)
+    content = f"Load in Wh\nDay;{';'.join(names)}\n2024-03-14;{row}\n"
+    assert values(content) == {"load": list(watts.values())}
+    assert start_of(reading(content)) == ("2024-03-14T00:00:00+01:00", 3600)
+    assert any("on its row's date" in note for note in reading(content).notes)
+
+
+def test_a_column_missing_from_a_day_is_a_gap():
+    names = ";".join(f"{hour}:00" for hour in range(24) if hour != 1)
+    content = f"Load in Wh\nDay;{names}\n2024-03-14{';300;500;400' * 7};300;500\n"
+    assert values(content)["load"][:4] == [300, None, 500, 400]
+
+
 def test_a_row_per_day_and_register():
     heading = "Kind,Date," + ",".join(f"{hour}:00" for hour in range(24))
     lines = [f"{kind},2024-03-14" + f",{w}" * 24 for kind, w in (("PV kW", 2), ("Load kW", 1))]
