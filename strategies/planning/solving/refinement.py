@@ -103,7 +103,7 @@ class _Refinement:
             return Solution(relaxed, proven=not self._add_cuts(relaxed))
         good_enough = program.cost(relaxed) + self._effort.tolerance
         # Often the optimum where taking turns falls just short of it, so it is always tried.
-        best = self._complete(self._larger_wins(relaxed))
+        best = self._flip_unused(self._larger_wins(relaxed))
         for rounded in self._roundings(relaxed):
             best = self._better(best, self._flip_unused(rounded))
             if best is not None and program.cost(best) <= good_enough:
@@ -186,7 +186,6 @@ class _Refinement:
                 sums = np.floor(np.cumsum(shares) + np.clip(lead, 1e-4, 1 - 1e-4))
                 turns.append(np.diff(sums, prepend=0.0).clip(0, 1))
             yield turns
-        yield self._larger_wins(values)
 
     def _larger_wins(self, values: Floats) -> list[Floats]:
         return [

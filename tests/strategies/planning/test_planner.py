@@ -16,6 +16,7 @@ from strategies.planning.physics import checked_plan
 from strategies.planning.planner import plan
 from strategies.planning.ranges import ranges_of
 from strategies.planning.site_program import Schedule
+from strategies.planning.strategy import GAP, MAX_NODES
 from tests.support.problems import MIDNIGHT_S, assert_physical, flat, home_day, problem
 
 LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}
@@ -170,6 +171,13 @@ def test_with_no_time_to_search_there_is_still_a_plan():
     assert_physical(found)
     assert found.warnings[0].startswith("time_limit_s ran out")
     assert found.bill.total < 0
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_stopping_early_loses_next_to_nothing_at_short_steps(seed):
+    day = home_day(1440, seed, negative=True, end_soc="start", gap=GAP, max_nodes=MAX_NODES)
+    searched = plan(replace(day, gap=GAP / 10))
+    assert plan(day).bill.total == approx(searched.bill.total, abs=1e-4)
 
 
 def test_an_unknown_input_is_named():
