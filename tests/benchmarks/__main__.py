@@ -1,5 +1,6 @@
 """``make bench``, or ``make bench ONLY=memory``. It fails if a target is missed."""
 
+import os
 import pkgutil
 import sys
 from importlib import import_module
@@ -8,6 +9,8 @@ from tests import benchmarks
 
 
 def main():
+    # As the ``wattkeep`` command does, and for EMHASS too: idle threads would count as CPU time.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
     modules = pkgutil.iter_modules(benchmarks.__path__)
     missed = False
     for name in sys.argv[1:] or [each.name for each in modules if each.name != "__main__"]:

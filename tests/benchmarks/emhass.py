@@ -34,10 +34,7 @@ STARTS = 7
 GRID_W = 9000  # EMHASS's default, either way
 CUT_SHORT = "Optimal (Incumbent)"  # EMHASS's 45 s have elapsed, which a busy machine makes likelier
 SAME_COST = 1e-4  # a hundredth of a cent a day
-# Neither gains from more threads, whose idling would count as CPU time.
-ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"} | {
-    "OPENBLAS_NUM_THREADS": "1"
-}
+ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
 
 
 def measure():
