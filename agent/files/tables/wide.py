@@ -30,7 +30,7 @@ class DayColumns:
         On a day of 23 or 25 hours, some files keep to their headings, and others just give
         fewer or more values in a row.
         """
-        given = cells[self.columns[0] :]
+        given = [cells[at] for at in self.columns] + cells[max(self.columns) + 1 :]
         while given and not given[-1].strip():
             given.pop()
         count = round((midnight_s(day_s + DAY_S, zone) - midnight_s(day_s, zone)) / self.step_s)
@@ -90,8 +90,9 @@ def _by_number(headings: Sequence[str]) -> DayColumns | None:
     """Headings such as H1 to H24, perhaps with spare ones for the 25-hour day."""
     matches = (re.fullmatch(r"(?!column)\D{0,10}(\d{1,3})\D{0,8}", name) for name in headings)
     found = {at: int(match[1]) for at, match in enumerate(matches) if match}
-    numbers = list(found.values())
+    numbers = sorted(found.values())
     step_s = {24: 3600, 25: 3600, 48: 1800, 50: 1800, 96: 900, 100: 900}.get(len(numbers))
     if not step_s or numbers not in (list(range(n, n + len(numbers))) for n in (0, 1)):
         return None
-    return DayColumns(tuple(found), tuple(at * step_s for at in range(len(found))), step_s)
+    columns = tuple(sorted(found, key=lambda at: found[at]))
+    return DayColumns(columns, tuple(nth * step_s for nth in range(len(columns))), step_s)

@@ -182,6 +182,19 @@ def test_a_days_columns_may_come_in_any_order(order, first):
     assert any("on its row's date" in note for note in reading(content).notes)
 
 
+@pytest.mark.parametrize("first", [0, 1])
+@pytest.mark.parametrize("order", [reversed, sorted], ids=["backwards", "sorted as text"])
+@pytest.mark.parametrize(("day", "hours"), [("03-14", 24), ("03-31", 23), ("10-27", 25)])
+def test_a_days_numbered_columns_may_come_in_any_order(order, first, day, hours):
+    numbers = [300 + 7 * (hour * 5 % 11) for hour in range(hours)]
+    watts = {f"H{hour + first}": number for hour, number in enumerate(numbers)}
+    names = list(order([f"H{hour + first}" for hour in range(25)]))
+    row = ";".join(str(watts.get(name, "")) for name in names)
+    content = f"Load in Wh\nDay;{';'.join(names)}\n2024-{day};{row}\n"
+    assert values(content) == {"load": numbers}
+    assert start_of(reading(content))[0].startswith(f"2024-{day}T00:00")
+
+
 def test_a_column_missing_from_a_day_is_a_gap():
     names = ";".join(f"{hour}:00" for hour in range(24) if hour != 1)
     content = f"Load in Wh\nDay;{names}\n2024-03-14{';300;500;400' * 7};300;500\n"
