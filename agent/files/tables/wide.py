@@ -30,12 +30,15 @@ class DayColumns:
         On a day of 23 or 25 hours, some files keep to their headings, and others just give
         fewer or more values in a row.
         """
-        given = [cells[at] for at in self.columns] + cells[max(self.columns) + 1 :]
-        while given and not given[-1].strip():
-            given.pop()
         count = round((midnight_s(day_s + DAY_S, zone) - midnight_s(day_s, zone)) / self.step_s)
-        if count != round(DAY_S / self.step_s) and len(given) == count and self.in_order:
-            return [(nth_start_s(day_s, at * self.step_s, zone), x) for at, x in enumerate(given)]
+        if count != round(DAY_S / self.step_s) and self.in_order:
+            given = [cells[at] for at in self.columns] + cells[max(self.columns) + 1 :]
+            while given and not given[-1].strip():
+                given.pop()
+            if len(given) == count:
+                return [
+                    (nth_start_s(day_s, at * self.step_s, zone), x) for at, x in enumerate(given)
+                ]
         return [
             (day_s + start_s, cells[at])
             for at, start_s in zip(self.columns, self.starts_s, strict=True)
@@ -90,9 +93,9 @@ def _by_number(headings: Sequence[str]) -> DayColumns | None:
     """Headings such as H1 to H24, perhaps with spare ones for the 25-hour day."""
     matches = (re.fullmatch(r"(?!column)\D{0,10}(\d{1,3})\D{0,8}", name) for name in headings)
     found = {at: int(match[1]) for at, match in enumerate(matches) if match}
-    numbers = sorted(found.values())
+    columns = tuple(sorted(found, key=lambda at: found[at]))
+    numbers = [found[at] for at in columns]
     step_s = {24: 3600, 25: 3600, 48: 1800, 50: 1800, 96: 900, 100: 900}.get(len(numbers))
     if not step_s or numbers not in (list(range(n, n + len(numbers))) for n in (0, 1)):
         return None
-    columns = tuple(sorted(found, key=lambda at: found[at]))
     return DayColumns(columns, tuple(nth * step_s for nth in range(len(columns))), step_s)
